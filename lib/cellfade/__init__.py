@@ -1,0 +1,33 @@
+"""Lithium-ion battery health and remaining life: five SVR papers, replicated and tested fairly."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `cellfade --help` does not wait for the scientific stack.
+_HOMES = {
+    "AdaBoostSVR": "models.adaboost",
+    "InputError": "errors",
+    "SwarmSVR": "models.swarm_svr",
+    "benchmark": "evaluation",
+    "end_of_life": "metrics",
+    "estimate": "estimation",
+    "forecast": "forecasting.outlook",
+    "load_cell": "datasets",
+    "minimize": "optimizers",
+    "read_cell": "readers.cell",
+    "remaining_life": "metrics",
+    "sweep": "parallel",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cellfade' has no attribute {name!r}")
+    return getattr(import_module(f"cellfade.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,90 @@
+"""Charge and discharge curves, and which charge belongs to which discharge."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+SECONDS_PER_HOUR = 3600.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One charge or discharge. Time starts near zero, and positive current charges."""
+
+    kind: Literal["charge", "discharge"]
+    time_s: np.ndarray
+    current_a: np.ndarray
+    voltage_v: np.ndarray
+    temperature_c: np.ndarray  # NaN where it was not measured
+    counted_ah: float | None = None  # capacity already known; NaN when the source disowns it
+    cycle: int | None = None  # the cycler's own number
+    lost_samples: bool = False
+
+    def without_gaps(self) -> "Curve":
+        """The curve without its unreadable samples, remembering that there were some."""
+        whole = np.isfinite(self.time_s + self.current_a + self.voltage_v)
+        if whole.all():
+            return self
+        return replace(
+            self,
+            time_s=self.time_s[whole],
+            current_a=self.current_a[whole],
+            voltage_v=self.voltage_v[whole],
+            temperature_c=self.temperature_c[whole],
+            lost_samples=True,
+        )
+
+    @property
+    def under_load(self) -> np.ndarray:
+        """Which samples carry current in this curve's own direction, above rest noise."""
+        forward_a = self.current_a if self.kind == "charge" else -self.current_a
+        return forward_a > 0.01 * forward_a.max(initial=0.0)
+
+    @property
+    def throughput_ah(self) -> float:
+        current_a = np.abs(self.current_a) * self.under_load
+        return float(np.trapezoid(current_a, self.time_s)) / SECONDS_PER_HOUR
+
+
+@dataclass(frozen=True)
+class Cycle:
+    discharge: Curve
+    charge: Curve | None
+    charges_before: int
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The voltages at which constant-current charging ends and a discharge counts as complete."""
+
+    upper_v: float
+    lower_v: float
+
+
+def pair(curves: Iterable[Curve]) -> list[Cycle]:
+    """Give each discharge the last real charge since the previous discharge.
+
+    A top-up, which moves under half the charge of the largest in its group, is passed over.
+    """
+    cycles = []
+    waiting: list[Curve] = []
+    for curve in map(Curve.without_gaps, curves):
+        if curve.kind == "charge":
+            waiting.append(curve)
+            continue
+        largest_ah = max((charge.throughput_ah for charge in waiting), default=0.0)
+        real = [charge for charge in waiting if charge.throughput_ah >= largest_ah / 2]
+        cycles.append(Cycle(curve, real[-1] if real else None, len(waiting)))
+        waiting = []
+    return cycles
+
+
+def infer_limits(cycles: list[Cycle]) -> Limits:
+    """The typical top of the charges and bottom of the discharges, to 10 mV."""
+    discharges = [cycle.discharge for cycle in cycles]
+    charges = [cycle.charge for cycle in cycles if cycle.charge] or discharges
+    upper_v = np.median([curve.voltage_v.max() for curve in charges if curve.voltage_v.size])
+    lower_v = np.median([curve.voltage_v.min() for curve in discharges if curve.voltage_v.size])
+    return Limits(round(float(upper_v), 2), round(float(lower_v), 2))

@@ -1,0 +1,5 @@
+"""The error that the command line shows as one line."""
+
+
+class InputError(ValueError):
+    """A file or an option cannot be used. The message names it, the cause and any remedy."""

@@ -1,0 +1,53 @@
+"""Writing files: atomically, and so that text stays text in a spreadsheet."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+@contextmanager
+def atomic(path: Path | str) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block succeeds."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def guard_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unguard_text(text: str) -> str:
+    """Undo `guard_text`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def csv_text(table: pd.DataFrame, digits: int | None = None) -> str:
+    """The table as CSV. Without `digits`, every number reads back exactly."""
+    guarded = table.rename(columns=guard_text)
+    for name in guarded.select_dtypes(exclude=["number", "bool"]):
+        guarded[name] = guarded[name].map(guard_text)
+    style = f"%.{digits}g" if digits else None
+    return guarded.to_csv(index=False, lineterminator="\n", float_format=style)
+
+
+def write_text(text: str, path: Path | str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_csv(table: pd.DataFrame, path: Path | str, digits: int | None = None) -> None:
+    write_text(csv_text(table, digits), path)

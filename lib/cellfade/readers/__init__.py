@@ -1,0 +1,1 @@
+"""From files to curves and cycle tables. `cell.read_cell` is the way in."""

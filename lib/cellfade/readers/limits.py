@@ -1,0 +1,34 @@
+"""Limits on input, far above real use, so that a wrong or hostile file is refused at once."""
+
+import zipfile
+from pathlib import Path
+
+from cellfade.errors import InputError
+
+MAX_FILE_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 2 * 2**30
+MAX_FILES = 20_000
+MAX_ZIP_DEPTH = 3
+MAX_COLUMNS = 2_000
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_SHEET_CELLS = 100_000_000
+
+
+def check_file(path: Path) -> None:
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError(f"{path}: the file is empty")
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 30} GiB; split it")
+
+
+def check_archive(archive: zipfile.ZipFile, name: str) -> None:
+    members = archive.infolist()
+    if len(members) > MAX_FILES:
+        raise InputError(f"{name}: holds more than the limit of {MAX_FILES} files")
+    check_unpacked(sum(member.file_size for member in members), name)
+
+
+def check_unpacked(size_bytes: int, name: str) -> None:
+    if size_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB")

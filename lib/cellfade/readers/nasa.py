@@ -1,0 +1,163 @@
+"""NASA's battery data: .mat files, the nested zip that holds them, and the CSV layout."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.io import loadmat
+
+from cellfade.curves import Curve, Limits
+from cellfade.errors import InputError
+from cellfade.readers import limits
+
+# NASA counts capacity to 2.7 V whatever the cell's cut-off.
+NASA_LIMITS = Limits(upper_v=4.2, lower_v=2.7)
+_SIGNALS = ("Time", "Current_measured", "Voltage_measured", "Temperature_measured")
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+def is_nasa(path: Path) -> bool:
+    """Whether the path is a .mat file, a zip, or the CSV layout or its metadata.csv."""
+    if path.is_dir():
+        return _is_metadata(path / "metadata.csv") or any(path.glob("*.mat"))
+    return path.suffix.lower() in (".mat", ".zip") or _is_metadata(path)
+
+
+def find_cells(path: Path) -> dict[str, Callable[[], list[Curve]]]:
+    """The cells at or below a path in any of the layouts, each with a function that reads it."""
+    found: dict[str, Callable[[], list[Curve]]] = {}
+    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if file.suffix.lower() == ".mat":
+            found[file.stem] = partial(_read_mat_file, file)
+        elif file.suffix.lower() == ".zip":
+            for cell, _ in mat_members(file):
+                found.setdefault(cell, partial(_read_zipped, file, cell))
+        elif _is_metadata(file):
+            for cell in _read_metadata(file)["battery_id"].unique():
+                found.setdefault(cell, partial(_read_csv_layout, file, cell))
+    return found
+
+
+def read_nasa(path: Path, cell: str | None = None) -> list[Curve]:
+    """The charges and discharges of one cell, in order."""
+    cells = find_cells(path)
+    if not cells:
+        raise InputError(f"{path}: holds no NASA cell; unpack it if it holds other files")
+    if cell is None and len(cells) == 1:
+        cell = next(iter(cells))
+    if cell is None or cell not in cells:
+        raise InputError(f"{path}: holds {', '.join(sorted(cells))}; choose one with --cell")
+    return cells[cell]()
+
+
+def mat_members(path: Path) -> Iterator[tuple[str, Callable[[], bytes]]]:
+    """Each .mat file in a nested zip, with a function that is valid until the next is taken."""
+    limits.check_file(path)
+    unpacked_bytes = 0
+
+    def walk(source: Path | io.BytesIO, depth: int) -> Iterator[tuple[str, Callable[[], bytes]]]:
+        nonlocal unpacked_bytes
+        if depth > limits.MAX_ZIP_DEPTH:
+            raise InputError(f"{path}: zips nested deeper than the limit of {limits.MAX_ZIP_DEPTH}")
+        with zipfile.ZipFile(source) as archive:
+            limits.check_archive(archive, str(path))
+            unpacked_bytes += sum(member.file_size for member in archive.infolist())
+            limits.check_unpacked(unpacked_bytes, str(path))
+            for member in archive.infolist():
+                name = PurePosixPath(member.filename.replace("\\", "/"))
+                if name.name.startswith("."):
+                    continue
+                if name.suffix.lower() == ".zip":
+                    yield from walk(io.BytesIO(unpack(archive, member)), depth + 1)
+                elif name.suffix.lower() == ".mat":
+                    yield name.stem, partial(unpack, archive, member)
+
+    def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+        try:
+            return archive.read(member)
+        except _ZIP_FAULTS as error:
+            raise InputError(f"{path}: cannot unpack {member.filename} ({error})") from error
+
+    try:
+        yield from walk(path, 1)
+    except _ZIP_FAULTS as error:
+        raise InputError(f"{path}: not a whole zip archive ({error})") from error
+
+
+def _read_zipped(path: Path, cell: str) -> list[Curve]:
+    content = next(read() for name, read in mat_members(path) if name == cell)
+    return _read_mat(io.BytesIO(content), f"{path} ({cell}.mat)")
+
+
+def _read_mat_file(path: Path) -> list[Curve]:
+    limits.check_file(path)
+    return _read_mat(path, str(path))
+
+
+def _read_mat(source: Path | io.BytesIO, name: str) -> list[Curve]:
+    try:
+        content = loadmat(source, simplify_cells=True)
+    except Exception as error:  # SciPy raises half a dozen types for a damaged file
+        raise InputError(f"{name}: not a whole MATLAB 5 file ({error})") from error
+    try:
+        (records,) = (v["cycle"] for v in content.values() if isinstance(v, dict) and "cycle" in v)
+        return [
+            _curve(record["type"], record["data"], record["data"].get("Capacity"))
+            for record in ([records] if isinstance(records, dict) else records)
+            if record["type"] in ("charge", "discharge")
+        ]
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(
+            f"{name}: not in NASA's layout (one struct whose `cycle` has `type` and `data`)"
+        ) from error
+
+
+def _is_metadata(path: Path) -> bool:
+    if path.name != "metadata.csv" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"battery_id" in file.readline(1000)
+
+
+def _read_metadata(path: Path) -> pd.DataFrame:
+    columns = ["type", "battery_id", "test_id", "filename", "Capacity"]
+    return _read_csv(path, columns, dtype={"battery_id": str, "test_id": int, "filename": str})
+
+
+def _read_csv_layout(metadata: Path, cell: str) -> list[Curve]:
+    # Ordered by test_id: start_time is a printed array in three number formats.
+    records = _read_metadata(metadata).sort_values("test_id")
+    records = records[(records["battery_id"] == cell) & records["type"].isin(["charge", "discharge"])]
+    return [
+        _curve(
+            record.type,
+            _read_csv(metadata.parent / "data" / Path(record.filename).name, _SIGNALS, dtype=float),
+            pd.to_numeric(record.Capacity, errors="coerce"),
+        )
+        for record in records.itertuples()
+    ]
+
+
+def _read_csv(path: Path, columns: Any, dtype: Any) -> pd.DataFrame:
+    try:
+        limits.check_file(path)
+        return pd.read_csv(path, usecols=columns, dtype=dtype, float_precision="round_trip")
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read as NASA's CSV layout ({error})") from error
+
+
+def _curve(kind: Any, data: Mapping[str, Any], nasa_capacity_ah: Any) -> Curve:
+    signals = np.array([np.atleast_1d(data[name]) for name in _SIGNALS], dtype=float)
+    # We count the capacity ourselves, but give none where NASA withheld its own.
+    withheld = kind == "discharge" and nasa_capacity_ah is not None
+    withheld = withheld and (np.size(nasa_capacity_ah) == 0 or bool(pd.isna(nasa_capacity_ah)))
+    time_s, current_a, voltage_v, temperature_c = signals
+    return Curve(kind, time_s, current_a, voltage_v, temperature_c, np.nan if withheld else None)
