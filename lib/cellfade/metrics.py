@@ -1,0 +1,61 @@
+"""Errors, interval scores, end of life and remaining useful life."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def mse(true: ArrayLike, predicted: ArrayLike) -> float:
+    return float(np.mean(_errors(true, predicted) ** 2))
+
+
+def rmse(true: ArrayLike, predicted: ArrayLike) -> float:
+    return float(np.sqrt(mse(true, predicted)))
+
+
+def mae(true: ArrayLike, predicted: ArrayLike) -> float:
+    return float(np.mean(np.abs(_errors(true, predicted))))
+
+
+def mape(true: ArrayLike, predicted: ArrayLike) -> float:
+    """In percent. A true value of zero is an error: leave such rows out, and say so."""
+    values = np.asarray(true, dtype=float)
+    if (values == 0).any():
+        raise ValueError("MAPE is undefined where the true value is 0")
+    return float(100 * np.mean(np.abs(_errors(values, predicted) / values)))
+
+
+def errors(true: ArrayLike, predicted: ArrayLike) -> dict[str, float]:
+    return {metric.__name__: metric(true, predicted) for metric in (mae, mape, mse, rmse)}
+
+
+def coverage(true: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> float:
+    return float(np.mean((_errors(true, lower) <= 0) & (_errors(true, upper) >= 0)))
+
+
+def interval_score(true: ArrayLike, lower: ArrayLike, upper: ArrayLike, level: float) -> float:
+    """The band's width plus 2/(1 - level) times each miss (Winkler's score). Lower is better."""
+    miss = np.maximum(_errors(true, lower), 0) + np.maximum(-_errors(true, upper), 0)
+    return float(np.mean(_errors(lower, upper) + 2 / (1 - level) * miss))
+
+
+def end_of_life(capacity: ArrayLike, threshold: float, cycle: ArrayLike | None = None) -> int | None:
+    """The first cycle below the threshold, or None where it is not reached. Cycles count from 1."""
+    below = np.flatnonzero(np.asarray(capacity, dtype=float) < threshold)
+    if not below.size:
+        return None
+    return int(below[0] + 1 if cycle is None else np.asarray(cycle)[below[0]])
+
+
+def remaining_life(
+    capacity: ArrayLike, threshold: float, now: int, cycle: ArrayLike | None = None
+) -> int | None:
+    """Cycles from `now` to the end of life: 0 where it has passed, None where it is not reached."""
+    end = end_of_life(capacity, threshold, cycle)
+    return None if end is None else max(end - now, 0)
+
+
+def _errors(true: ArrayLike, predicted: ArrayLike) -> np.ndarray:
+    true, predicted = np.asarray(true, dtype=float), np.asarray(predicted, dtype=float)
+    if true.shape != predicted.shape or not true.size:
+        raise ValueError(f"need equal, non-empty shapes, not {true.shape} and {predicted.shape}")
+    return predicted - true

@@ -1,0 +1,1 @@
+"""Regressors and their tuning. Nothing here knows of batteries."""

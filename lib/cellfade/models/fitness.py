@@ -1,0 +1,42 @@
+"""How a candidate is validated: which rows it trains on and is scored on, and by what."""
+
+import numpy as np
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+def forward_splits(rows: int, folds: int = 3) -> list[Split]:
+    """Cut the later half into `folds` blocks, and predict each from all the rows before it."""
+    edges = np.unique(np.linspace(max(rows // 2, 1), rows, folds + 1).astype(int))
+    return [(np.arange(start), np.arange(start, stop)) for start, stop in zip(edges, edges[1:])]
+
+
+def mc_splits(rows: int, parts: int) -> list[Split]:
+    """The PSO-SVR paper's folds: each part alone, then all but the last; all scored on every row."""
+    if not 2 <= parts <= rows:
+        raise ValueError(f"cannot cut {rows} rows into {parts} parts")
+    every = np.arange(rows)
+    pieces = np.array_split(every, parts)
+    return [(train, every) for train in [*pieces, np.concatenate(pieces[:-1])]]
+
+
+def pooled_rmse(predictions: list[np.ndarray], targets: list[np.ndarray]) -> np.ndarray:
+    """One RMSE per candidate over all folds. Each prediction has one row per candidate."""
+    squares = sum(((predicted - y) ** 2).sum(axis=1) for predicted, y in zip(predictions, targets))
+    return np.sqrt(squares / sum(map(len, targets)))
+
+
+def mc(predicted: np.ndarray, y: np.ndarray, r2_weight: float = 1.0) -> np.ndarray:
+    """Eqs. 7 to 9: MSE - a·R², where R² is the squared correlation (0 for a flat curve)."""
+    centred, y_centred = predicted - predicted.mean(axis=-1, keepdims=True), y - y.mean()
+    spread = (centred**2).sum(axis=-1) * (y_centred**2).sum()
+    r2 = (centred * y_centred).sum(axis=-1) ** 2 / np.where(spread > 1e-20, spread, np.inf)
+    return ((predicted - y) ** 2).mean(axis=-1) - r2_weight * r2
+
+
+def mc_fitness(
+    predictions: list[np.ndarray], targets: list[np.ndarray], r2_weight: float = 1.0
+) -> np.ndarray:
+    """Eq. 10, over the folds of `mc_splits`: the last weighs as much as the others together."""
+    terms = mc(np.stack(predictions), targets[0], r2_weight)
+    return (terms[:-1].mean(axis=0) + terms[-1]) / 2

@@ -1,0 +1,165 @@
+"""An RBF support vector regressor whose hyperparameters a population search chooses."""
+
+import warnings
+from contextlib import closing
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import check_cv
+from sklearn.preprocessing import MinMaxScaler
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from cellfade.models.fitness import forward_splits, mc_fitness, mc_splits
+from cellfade.models.objective import SVRObjective, reference_svr
+from cellfade.optimizers import minimize
+
+_NAMES = ("C", "gamma", "epsilon")
+
+
+class SwarmSVR(RegressorMixin, BaseEstimator):
+    """An RBF SVR tuned by `cellfade.minimize`. Rows must be in time order.
+
+    Parameters
+    ----------
+    optimizer, population, iterations
+        The search; see `cellfade.minimize`. `search_options` holds its other arguments.
+    C, gamma, epsilon
+        A (low, high) range to search, or a number to hold fixed. They apply after scaling.
+    log_scale
+        Search the logarithms, instead of the values.
+    scale
+        Map X and y to [0, 1] by the training rows.
+    fitness
+        "rmse" validates forward in time over `cv` folds (or over any scikit-learn splitter).
+        "mc" is the PSO-SVR paper's fitness with `cv` parts and a = `r2_weight`.
+    n_jobs
+        Threads over candidates. The result does not depend on it.
+
+    Attributes
+    ----------
+    best_params_, best_fitness_, n_evaluations_, search_, svr_
+        The outcome, the whole search result, and scikit-learn's final fit.
+    n_capped_
+        How many fits hit the solver's step cap and were repeated by libsvm.
+    saw_test_
+        Whether `fit` was given `tune_on`.
+    """
+
+    def __init__(
+        self,
+        optimizer: str = "pso",
+        population: int = 20,
+        iterations: int = 50,
+        random_state: Any = 0,
+        *,
+        C: float | tuple[float, float] = (0.01, 100.0),
+        gamma: float | tuple[float, float] = (0.001, 100.0),
+        epsilon: float | tuple[float, float] = 0.01,
+        log_scale: bool = True,
+        scale: bool = True,
+        fitness: str = "rmse",
+        cv: Any = 3,
+        r2_weight: float = 1.0,
+        search_options: dict[str, Any] | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.optimizer = optimizer
+        self.population = population
+        self.iterations = iterations
+        self.random_state = random_state
+        self.C = C
+        self.gamma = gamma
+        self.epsilon = epsilon
+        self.log_scale = log_scale
+        self.scale = scale
+        self.fitness = fitness
+        self.cv = cv
+        self.r2_weight = r2_weight
+        self.search_options = search_options
+        self.n_jobs = n_jobs
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, tune_on: tuple[ArrayLike, ArrayLike] | None = None
+    ) -> Self:
+        """Tune and fit. With `tune_on=(X, y)` the fitness is the RMSE there, which leaks them."""
+        x, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
+        self.x_scaler_ = MinMaxScaler().fit(x) if self.scale else None
+        self.y_offset_ = float(target.min()) if self.scale else 0.0
+        self.y_span_ = (float(target.max()) - self.y_offset_ or 1.0) if self.scale else 1.0
+        self.saw_test_ = tune_on is not None
+        x, target = self._scaled_x(x), self._scaled_y(target)
+
+        ranges = self._ranges()
+        searched = ranges[:, 0] < ranges[:, 1]
+
+        def candidates(points: np.ndarray) -> np.ndarray:
+            rows = np.empty((len(points), 3))
+            rows[:] = ranges[:, 0]
+            rows[:, searched] = 10**points if self.log_scale else points
+            return rows
+
+        with closing(self._objective(x, target, tune_on)) as objective:
+            self.search_ = minimize(
+                lambda points: objective(candidates(points)),
+                np.log10(ranges[searched]) if self.log_scale else ranges[searched],
+                self.optimizer,
+                self.population,
+                self.iterations,
+                check_random_state(self.random_state).randint(2**31),
+                vectorized=True,
+                **(self.search_options or {}),
+            )
+        c, gamma, epsilon = candidates(self.search_.x[None])[0].tolist()
+        self.best_params_ = dict(zip(_NAMES, (c, gamma, epsilon)))
+        self.best_fitness_, self.n_evaluations_ = self.search_.fun, self.search_.nfev
+        self.n_capped_ = objective.n_capped
+        if self.n_capped_:
+            message = f"{self.n_capped_} fits hit the solver's step cap; libsvm repeated them"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        self.svr_ = reference_svr(c, gamma, epsilon, len(x)).fit(x, target)
+        return self
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        check_is_fitted(self)
+        x = self._scaled_x(validate_data(self, X, dtype=float, reset=False))
+        return self.svr_.predict(x) * self.y_span_ + self.y_offset_
+
+    def _scaled_x(self, x: np.ndarray) -> np.ndarray:
+        return self.x_scaler_.transform(x) if self.x_scaler_ else x
+
+    def _scaled_y(self, y: np.ndarray) -> np.ndarray:
+        return (np.asarray(y, dtype=float) - self.y_offset_) / self.y_span_
+
+    def _ranges(self) -> np.ndarray:
+        ranges = np.array([np.broadcast_to(getattr(self, name), 2) for name in _NAMES], dtype=float)
+        for name, (low, high) in zip(_NAMES, ranges):
+            zero_allowed = name == "epsilon" and (low == high or not self.log_scale)
+            if not (low <= high < np.inf and (low > 0 or (zero_allowed and low == 0))):
+                raise ValueError(f"{name} must be a positive number or a (low, high) pair of them")
+        if (ranges[:, 0] == ranges[:, 1]).all():
+            raise ValueError("nothing to search: give C, gamma or epsilon a (low, high) range")
+        return ranges
+
+    def _objective(
+        self, x: np.ndarray, y: np.ndarray, tune_on: tuple[ArrayLike, ArrayLike] | None
+    ) -> SVRObjective:
+        build = partial(SVRObjective, threads=effective_n_jobs(self.n_jobs))
+        if self.fitness not in ("rmse", "mc"):
+            raise ValueError(f"fitness must be 'rmse' or 'mc', not {self.fitness!r}")
+        if tune_on is not None:
+            x_test, y_test = validate_data(self, *tune_on, dtype=float, reset=False)
+            split = np.arange(len(x)), len(x) + np.arange(len(x_test))
+            x, y = np.vstack([x, self._scaled_x(x_test)]), np.append(y, self._scaled_y(y_test))
+            return build(x, y, [split])
+        if self.fitness == "mc":
+            score = partial(mc_fitness, r2_weight=self.r2_weight)
+            return build(x, y, mc_splits(len(x), self.cv), score)
+        if isinstance(self.cv, int):
+            return build(x, y, forward_splits(len(x), self.cv))
+        return build(x, y, list(check_cv(self.cv).split(x, y)))

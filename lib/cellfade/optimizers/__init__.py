@@ -1,0 +1,77 @@
+"""Population searches behind one `minimize`."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from cellfade.optimizers import baselines, genetic, particles, sparrows, whales, wolves
+from cellfade.optimizers.search import OutOfEvaluations, Search
+
+METHODS: dict[str, Callable[..., None]] = {
+    "pso": particles.pso,
+    "ga": genetic.ga,
+    "gwo": wolves.gwo,
+    "ssa": sparrows.ssa,
+    "issa": sparrows.issa,
+    "woa": whales.woa,
+    "iwoa": whales.iwoa,
+    "ga-pso": particles.ga_pso,
+    "random": baselines.random,
+    "grid": baselines.grid,
+    "de": baselines.de,
+}
+
+
+def minimize(
+    f: Callable[[np.ndarray], Any],
+    bounds: ArrayLike,
+    method: str = "pso",
+    population: int = 20,
+    iterations: int = 100,
+    seed: int | np.random.Generator | None = 0,
+    *,
+    vectorized: bool = False,
+    max_evaluations: int | None = None,
+    patience: int | None = None,
+    tolerance: float = 1e-6,
+    **options: float,
+) -> OptimizeResult:
+    """Minimize `f` in a box, given as one (low, high) pair per dimension.
+
+    `f` takes one point, or with `vectorized` one point per row. The search ends after
+    `iterations`, after `max_evaluations`, or once `patience` iterations together gain less than
+    `tolerance`. `options` go to the method. Beside `x`, `fun`, `nfev` and `nit`, the result has
+    `history` (the best value at the start and after each iteration) and `history_nfev`.
+    """
+    if method not in METHODS:
+        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    box = np.asarray(bounds, dtype=float)
+    if box.ndim != 2 or box.shape[1] != 2 or not box.size or not np.isfinite(box).all():
+        raise ValueError("bounds must be one finite (low, high) pair per dimension")
+    if (box[:, 0] > box[:, 1]).any():
+        raise ValueError("each low bound must not exceed its high bound")
+    if population < 3 or iterations < 0 or (max_evaluations is not None and max_evaluations < 1):
+        raise ValueError("need population >= 3, iterations >= 0 and max_evaluations >= 1")
+
+    score = f if vectorized else lambda points: np.array([f(point) for point in points])
+    rng = np.random.default_rng(seed)
+    search = Search(score, box, population, iterations, rng, max_evaluations, patience, tolerance)
+    with suppress(OutOfEvaluations):
+        METHODS[method](search, **options)
+    search.record()
+    counts, history = map(np.array, zip(*search.history))
+    found = search.best_fitness < np.inf
+    return OptimizeResult(
+        x=search.best_x,
+        fun=search.best_fitness,
+        nfev=search.evaluations,
+        nit=len(history) - 1,
+        history=history,
+        history_nfev=counts,
+        success=found,
+        message="The search ran to its end." if found else "The objective was never finite.",
+    )

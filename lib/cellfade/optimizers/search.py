@@ -1,0 +1,74 @@
+"""The state that every optimizer shares: the box, the random stream, the count and the best."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+
+class OutOfEvaluations(Exception):
+    """Ends a search wherever it stands."""
+
+
+class Search:
+    def __init__(
+        self,
+        score: Callable[[np.ndarray], np.ndarray],
+        bounds: np.ndarray,
+        population: int,
+        iterations: int,
+        rng: np.random.Generator,
+        max_evaluations: int | None = None,
+        patience: int | None = None,
+        tolerance: float = 0.0,
+    ) -> None:
+        self._score = score
+        self.low, self.high = bounds.T
+        self.population, self.iterations, self.rng = population, iterations, rng
+        self.max_evaluations, self._patience, self._tolerance = max_evaluations, patience, tolerance
+        self.evaluations = 0
+        self.best_x, self.best_fitness = self.low, np.inf
+        self.history: list[tuple[int, float]] = []
+
+    def uniform(self, count: int) -> np.ndarray:
+        return self.rng.uniform(self.low, self.high, (count, self.low.size))
+
+    def clip(self, points: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(points, self.low), self.high)
+
+    def start(self) -> tuple[np.ndarray, np.ndarray]:
+        points = self.uniform(self.population)
+        return points, self.evaluate(points)
+
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        """Score all rows in one call. NaN counts as the worst fitness."""
+        allowed = len(points)
+        if self.max_evaluations is not None:
+            allowed = min(allowed, self.max_evaluations - self.evaluations)
+        fitness = np.empty(0)
+        if allowed:
+            fitness = np.asarray(self._score(points[:allowed].copy()), dtype=float)
+            if fitness.shape != (allowed,):
+                raise ValueError(f"the objective gave shape {fitness.shape} for {allowed} points")
+            fitness = np.where(np.isnan(fitness), np.inf, fitness)
+            self.evaluations += allowed
+            best = fitness.argmin()
+            if fitness[best] < self.best_fitness:
+                self.best_x, self.best_fitness = points[best].copy(), float(fitness[best])
+        if allowed < len(points):
+            raise OutOfEvaluations
+        return fitness
+
+    def generations(self) -> Iterator[float]:
+        """Yield t/T once per iteration. Under a cap on evaluations, schedules follow the cap."""
+        for done in range(self.iterations):
+            self.record()
+            if self._patience and done >= self._patience:
+                gain = self.history[-1 - self._patience][1] - self.best_fitness
+                if gain < self._tolerance:
+                    return
+            spent = self.evaluations / self.max_evaluations if self.max_evaluations else 0.0
+            yield max(done / self.iterations, spent)
+
+    def record(self) -> None:
+        if not self.history or self.history[-1][0] != self.evaluations:
+            self.history.append((self.evaluations, self.best_fitness))

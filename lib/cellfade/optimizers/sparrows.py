@@ -1,0 +1,142 @@
+"""Sparrow search and its improved form, after Eqs. 9 to 19 of the ISSA-SVR paper."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cellfade.optimizers.search import Search
+
+_TINY = 1e-50
+_LARGEST_EXPONENT = 50.0
+
+
+def discover(x: np.ndarray, decay: np.ndarray, safe: bool, q: np.ndarray) -> np.ndarray:
+    """Eq. 9. `decay` is exp(-i/αT)."""
+    return x * decay if safe else x + q
+
+
+def discover_improved(
+    x: np.ndarray, best: np.ndarray, decay: np.ndarray, safe: bool, q: np.ndarray, progress: float
+) -> np.ndarray:
+    """Eqs. 12 and 13."""
+    weight = np.sin(np.pi * progress / 2 + np.pi) + 1
+    return x + weight * ((best - x) * decay if safe else q)
+
+
+def follow(
+    x: np.ndarray,
+    rank: np.ndarray,
+    flock: int,
+    leader: np.ndarray,
+    worst: np.ndarray,
+    q: np.ndarray,
+    signs: np.ndarray,
+) -> np.ndarray:
+    """Eq. 10. For a row A of signs, A⁺ is Aᵀ/d, so the step is a signed mean."""
+    starving = q * np.exp(np.minimum((worst - x) / rank**2, _LARGEST_EXPONENT))
+    feeding = leader + (np.abs(x - leader) * signs).mean(axis=1, keepdims=True)
+    return np.where(rank > flock / 2, starving, feeding)
+
+
+def scout(
+    x: np.ndarray,
+    is_best: np.ndarray,
+    best: np.ndarray,
+    worst: np.ndarray,
+    fitness_gap: float,
+    beta: np.ndarray,
+    k: np.ndarray,
+) -> np.ndarray:
+    """Eq. 11. `fitness_gap` is the distance between the best and the worst fitness."""
+    away = x + k * np.abs(x - worst) / (fitness_gap + _TINY)
+    return np.where(is_best, away, best + beta * np.abs(x - best))
+
+
+def gravity(progress: float, most: float = 1.0, least: float = 0.1, bend: float = 5.0) -> float:
+    """Eq. 18, falling from G_max towards G_min. The paper gives none of the three constants."""
+    return most - (most - least) * (1 - np.exp(-bend * progress**2))
+
+
+def scout_improved(
+    x: np.ndarray,
+    best: np.ndarray,
+    worst: np.ndarray,
+    safe: bool,
+    pull: float,
+    gauss: np.ndarray,
+    cauchy: np.ndarray,
+) -> np.ndarray:
+    """Eq. 19."""
+    return best + pull * (best - x) * gauss if safe else x + pull * (x - worst) * np.abs(cauchy)
+
+
+def ssa(search: Search, discoverers: float = 0.7, scouts: float = 0.2, safety: float = 0.6) -> None:
+    rng = search.rng
+
+    def discoverer_rule(x: np.ndarray, decay: np.ndarray, alarm: float, _: float) -> np.ndarray:
+        return discover(x[: len(decay)], decay, alarm < safety, rng.normal(size=decay.shape))
+
+    def scout_rule(x: np.ndarray, fitness: np.ndarray, chosen: np.ndarray, *_: float) -> np.ndarray:
+        is_best = (fitness[chosen] == fitness[0])[:, None]
+        gap = fitness[-1] - fitness[0] if np.isfinite(fitness[0]) else np.inf
+        beta, k = rng.normal(size=x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
+        return scout(x[chosen], is_best, x[0], x[-1], gap, beta, k)
+
+    _forage(search, discoverers, scouts, discoverer_rule, scout_rule)
+
+
+def issa(
+    search: Search,
+    discoverers: float = 0.7,
+    scouts: float = 0.2,
+    safety: float = 0.6,
+    scout_safety: float = 0.9,
+) -> None:
+    rng = search.rng
+
+    def discoverer_rule(x: np.ndarray, decay: np.ndarray, alarm: float, now: float) -> np.ndarray:
+        q = rng.normal(size=decay.shape)
+        return discover_improved(x[: len(decay)], x[0], decay, alarm < safety, q, now)
+
+    def scout_rule(
+        x: np.ndarray, _: np.ndarray, chosen: np.ndarray, alarm: float, now: float
+    ) -> np.ndarray:
+        shape = x[chosen].shape
+        noise = rng.normal(size=shape), rng.standard_cauchy(shape)
+        return scout_improved(x[chosen], x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
+
+    _forage(search, discoverers, scouts, discoverer_rule, scout_rule)
+
+
+def _forage(
+    search: Search,
+    discoverer_share: float,
+    scout_share: float,
+    discoverer_rule: Callable[..., np.ndarray],
+    scout_rule: Callable[..., np.ndarray],
+) -> None:
+    """The loop of both. The rules get the flock sorted best first; a sparrow keeps its best spot."""
+    rng, size = search.rng, search.population
+    split = min(max(round(discoverer_share * size), 1), size - 1)
+    scout_count = max(round(scout_share * size), 1)
+    rank = np.arange(1.0, size + 1)[:, None]
+    x, fitness = search.start()
+    for progress in search.generations():
+        order = fitness.argsort(kind="stable")
+        x, fitness = x[order], fitness[order]
+        alarm, alpha = rng.random(), 1 - rng.random((split, 1))
+        decay = np.exp(-rank[:split] / (alpha * search.iterations))
+        found = search.clip(discoverer_rule(x, decay, alarm, progress))
+        found_fitness = search.evaluate(found)
+
+        leader, rest = found[found_fitness.argmin()], x[split:]
+        q, signs = rng.normal(size=(len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
+        chosen = rng.permutation(size)[:scout_count]
+        followers = follow(rest, rank[split:], size, leader, x[-1], q, signs)
+        others = search.clip(np.vstack([followers, scout_rule(x, fitness, chosen, alarm, progress)]))
+        moved = np.vstack([found, others])
+        moved_fitness = np.concatenate([found_fitness, search.evaluate(others)])
+        for birds, moves in ((np.arange(size), slice(size)), (chosen, slice(size, None))):
+            better = moved_fitness[moves] < fitness[birds]
+            x[birds[better]] = moved[moves][better]
+            fitness[birds[better]] = moved_fitness[moves][better]
