@@ -1,6 +1,8 @@
 """The ten NASA cells of the five papers: their stored cycle tables and their raw curves."""
 
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,9 +11,22 @@ from cellfade.cycle_table import cycle_table
 from cellfade.errors import InputError
 from cellfade.files import write_csv
 from cellfade.paths import HOME, raw_folder
+from cellfade.readers.cell import read_cell
 from cellfade.readers.nasa import NASA_LIMITS, find_cells, read_nasa
 
-CELLS = ("B0005", "B0006", "B0007", "B0018", "B0029", "B0031", "B0033", "B0034", "B0036", "B0045")
+# How NASA ran each cell: ambient temperature in °C, discharge current in A, cut-off in V.
+CELLS = {
+    "B0005": (24, 2, 2.7),
+    "B0006": (24, 2, 2.5),
+    "B0007": (24, 2, 2.2),
+    "B0018": (24, 2, 2.5),
+    "B0029": (43, 4, 2.0),
+    "B0031": (43, 4, 2.5),
+    "B0033": (24, 4, 2.0),
+    "B0034": (24, 4, 2.2),
+    "B0036": (24, 2, 2.7),
+    "B0045": (4, 1, 2.0),
+}
 RATED_AH = 2.0
 STORED_TABLE = HOME / "data" / "cycles.csv"
 
@@ -25,6 +40,27 @@ def load_cell(name: str) -> pd.DataFrame:
         )
     stored = _stored()
     return stored[stored["cell"] == name].drop(columns="cell").reset_index(drop=True)
+
+
+def describe(names: list[str]) -> pd.DataFrame:
+    """One row per cell: its test conditions, and what it measured."""
+    rows = []
+    for name in names:
+        capacity_ah = load_cell(name)["capacity_ah"]
+        rows.append(
+            (name, *CELLS[name], len(capacity_ah), capacity_ah.iloc[0], capacity_ah.iloc[-1])
+        )
+    conditions = ["cell", "ambient_c", "load_a", "cut_off_v"]
+    return pd.DataFrame(rows, columns=[*conditions, "discharges", "first_ah", "last_ah"])
+
+
+def open_cell(path: Path | str, **options: Any) -> pd.DataFrame:
+    """`read_cell`, or the stored table where the path is a stored cell's name and no file."""
+    if str(path) not in CELLS or Path(path).exists():
+        return read_cell(path, **options)
+    table = load_cell(str(path))
+    table.attrs["report"] = [f"{path}: the stored table of this NASA cell, {len(table)} discharges"]
+    return table
 
 
 def raw_cycles(name: str) -> list[Cycle] | None:

@@ -30,7 +30,11 @@ CHARGE_FEATURES = {
     "K1": "max_voltage_slope_v_per_s",
     "K2": "max_current_slope_a_per_s",
 }
-DISCHARGE_FEATURES = ["discharge_time_s", *(ADABOOST_FEATURES[f"F{n}"] for n in range(3, 9))]
+DISCHARGE_FEATURES = [
+    "discharge_ah",
+    "discharge_time_s",
+    *(ADABOOST_FEATURES[f"F{n}"] for n in range(3, 9)),
+]
 
 GRID_STEP_V = 0.05
 GRID_POINTS = 15
@@ -88,7 +92,11 @@ def discharge_features(discharge: Curve, limits: Limits) -> dict[str, float]:
     Capacity and time run to the first sample below the lower limit, as NASA's do. A discharge
     that never gets there has no such count, so its capacity is 0 unless the reader knows it.
     """
-    time_s, voltage_v, temperature_c = discharge.time_s, discharge.voltage_v, discharge.temperature_c
+    time_s, voltage_v, temperature_c = (
+        discharge.time_s,
+        discharge.voltage_v,
+        discharge.temperature_c,
+    )
     if time_s.size < 2:
         return dict.fromkeys(["capacity_ah", *DISCHARGE_FEATURES], np.nan)
     below = np.flatnonzero(voltage_v < limits.lower_v)
@@ -101,6 +109,7 @@ def discharge_features(discharge: Curve, limits: Limits) -> dict[str, float]:
     has_temperature = measured.sum() > 1
     values = [
         capacity_ah,
+        discharge.throughput_ah,
         time_s[end],
         time_s[voltage_v.argmin()],
         time_s[voltage_v.argmax()],

@@ -1,6 +1,7 @@
 """Limits on input, far above real use, so that a wrong or hostile file is refused at once."""
 
 import zipfile
+import zlib
 from pathlib import Path
 
 from cellfade.errors import InputError
@@ -12,6 +13,9 @@ MAX_ZIP_DEPTH = 3
 MAX_COLUMNS = 2_000
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_SHEET_CELLS = 100_000_000
+HEAD_ROWS = 1000  # the header must be among these
+MAX_CYCLE = 1_000_000
+ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 def check_file(path: Path) -> None:
@@ -31,4 +35,6 @@ def check_archive(archive: zipfile.ZipFile, name: str) -> None:
 
 def check_unpacked(size_bytes: int, name: str) -> None:
     if size_bytes > MAX_UNPACKED_BYTES:
-        raise InputError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB")
+        raise InputError(
+            f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB"
+        )

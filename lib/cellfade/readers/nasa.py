@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -13,13 +12,12 @@ import pandas as pd
 from scipy.io import loadmat
 
 from cellfade.curves import Curve, Limits
-from cellfade.errors import InputError
+from cellfade.errors import InputError, SeveralCells
 from cellfade.readers import limits
 
 # NASA counts capacity to 2.7 V whatever the cell's cut-off.
 NASA_LIMITS = Limits(upper_v=4.2, lower_v=2.7)
 _SIGNALS = ("Time", "Current_measured", "Voltage_measured", "Temperature_measured")
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 def is_nasa(path: Path) -> bool:
@@ -52,7 +50,7 @@ def read_nasa(path: Path, cell: str | None = None) -> list[Curve]:
     if cell is None and len(cells) == 1:
         cell = next(iter(cells))
     if cell is None or cell not in cells:
-        raise InputError(f"{path}: holds {', '.join(sorted(cells))}; choose one with --cell")
+        raise SeveralCells(f"{path}: holds {', '.join(sorted(cells))}; choose one with --cell")
     return cells[cell]()
 
 
@@ -81,12 +79,12 @@ def mat_members(path: Path) -> Iterator[tuple[str, Callable[[], bytes]]]:
     def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         try:
             return archive.read(member)
-        except _ZIP_FAULTS as error:
+        except limits.ZIP_FAULTS as error:
             raise InputError(f"{path}: cannot unpack {member.filename} ({error})") from error
 
     try:
         yield from walk(path, 1)
-    except _ZIP_FAULTS as error:
+    except limits.ZIP_FAULTS as error:
         raise InputError(f"{path}: not a whole zip archive ({error})") from error
 
 
@@ -133,7 +131,9 @@ def _read_metadata(path: Path) -> pd.DataFrame:
 def _read_csv_layout(metadata: Path, cell: str) -> list[Curve]:
     # Ordered by test_id: start_time is a printed array in three number formats.
     records = _read_metadata(metadata).sort_values("test_id")
-    records = records[(records["battery_id"] == cell) & records["type"].isin(["charge", "discharge"])]
+    records = records[
+        (records["battery_id"] == cell) & records["type"].isin(["charge", "discharge"])
+    ]
     return [
         _curve(
             record.type,

@@ -1,0 +1,21 @@
+"""What a user can tell the reader where a file does not say it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `read_cell`. docs/input-formats.md describes each."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    upper_v: float | None = None
+    lower_v: float | None = None
+    discharge_sign: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    cell: str | None = None
+    needs_capacity: bool = True
