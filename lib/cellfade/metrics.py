@@ -38,7 +38,9 @@ def interval_score(true: ArrayLike, lower: ArrayLike, upper: ArrayLike, level: f
     return float(np.mean(_errors(lower, upper) + 2 / (1 - level) * miss))
 
 
-def end_of_life(capacity: ArrayLike, threshold: float, cycle: ArrayLike | None = None) -> int | None:
+def end_of_life(
+    capacity: ArrayLike, threshold: float, cycle: ArrayLike | None = None
+) -> int | None:
     """The first cycle below the threshold, or None where it is not reached. Cycles count from 1."""
     below = np.flatnonzero(np.asarray(capacity, dtype=float) < threshold)
     if not below.size:
@@ -52,6 +54,13 @@ def remaining_life(
     """Cycles from `now` to the end of life: 0 where it has passed, None where it is not reached."""
     end = end_of_life(capacity, threshold, cycle)
     return None if end is None else max(end - now, 0)
+
+
+def prognostic_horizon(made_at: ArrayLike, ends: ArrayLike, true_end: float, alpha: float) -> float:
+    """How long before the true end of life the forecasts came within alpha of it, and stayed."""
+    right = np.abs(np.asarray(ends, dtype=float) - true_end) <= alpha * true_end
+    for_good = np.logical_and.accumulate(right[::-1])[::-1]
+    return float(true_end - np.asarray(made_at)[for_good][0]) if for_good.any() else 0.0
 
 
 def _errors(true: ArrayLike, predicted: ArrayLike) -> np.ndarray:

@@ -59,10 +59,10 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
 
         weights = np.full(rows, 1 / rows)
         self.estimators_: list[SVR] = []
-        says = []
+        says: list[float] = []
         for _ in range(self.n_estimators):
             counts = rng.multinomial(rows, weights) if self.resample else rows * weights
-            learner = SVR(C=self.C, gamma=self.gamma, epsilon=self.epsilon, tol=1e-5)
+            learner = SVR(C=self.C, gamma=self.gamma, epsilon=self.epsilon, tol=1e-4)
             used = counts > 0
             learner.fit(x[used], target[used], counts[used])
             missed = np.abs(learner.predict(x) - target) > self.threshold

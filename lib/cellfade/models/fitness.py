@@ -12,7 +12,7 @@ def forward_splits(rows: int, folds: int = 3) -> list[Split]:
 
 
 def mc_splits(rows: int, parts: int) -> list[Split]:
-    """The PSO-SVR paper's folds: each part alone, then all but the last; all scored on every row."""
+    """The PSO-SVR paper's folds: each part alone, then all but the last; scored on all rows."""
     if not 2 <= parts <= rows:
         raise ValueError(f"cannot cut {rows} rows into {parts} parts")
     every = np.arange(rows)

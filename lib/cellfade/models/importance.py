@@ -46,7 +46,9 @@ def _grow(
     return forest.fit(x, target), x, target
 
 
-def _error_rise(predict: Callable, x: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _error_rise(
+    predict: Callable, x: np.ndarray, y: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """How far the MSE rises when each column in turn is shuffled, from a single prediction call."""
     rows, columns = x.shape
     copies = np.tile(x, (columns + 1, 1, 1))

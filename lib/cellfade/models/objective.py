@@ -19,7 +19,7 @@ _REMEMBERED = 256
 
 def reference_svr(c: float, gamma: float, epsilon: float, rows: int) -> SVR:
     """scikit-learn's SVR. On small problems it is held close to the optimum that the search saw."""
-    return SVR(C=c, gamma=gamma, epsilon=epsilon, tol=1e-6 if rows <= MAX_FREE else 1e-3)
+    return SVR(C=c, gamma=gamma, epsilon=epsilon, tol=1e-5 if rows <= MAX_FREE else 1e-3)
 
 
 class SVRObjective:
@@ -68,7 +68,7 @@ class SVRObjective:
             shares = fold.shares[nearest]
             predicted, status = self._fit(fold, candidates, shares)
             fold.shares[slots] = shares
-            self.n_capped += np.count_nonzero(status == solver.CAPPED)
+            self.n_capped += int(np.count_nonzero(status == solver.CAPPED))
             predictions.append(predicted)
         self._solved_logs[slots] = logs
         self.n_solved += len(candidates)

@@ -42,7 +42,9 @@ def predict_population(
         _fill_kernel(distances.ravel(), gamma, kernel.ravel())
         for i in range(rows):
             kernel[i, i] += _RIDGE
-        bias, status[index] = _solve(kernel, y / c, epsilon / c, TOLERANCE / c, share, factor, max_steps)
+        bias, status[index] = _solve(
+            kernel, y / c, epsilon / c, TOLERANCE / c, share, factor, max_steps
+        )
         for i in range(rows):
             if share[i] != 0:
                 weight, row = c * share[i], kernel[i, rows:]

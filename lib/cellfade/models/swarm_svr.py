@@ -34,7 +34,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     log_scale
         Search the logarithms, instead of the values.
     scale
-        Map X and y to [0, 1] by the training rows.
+        Map X and y to [0, 1] by the training rows; "target" maps y alone.
     fitness
         "rmse" validates forward in time over `cv` folds (or over any scikit-learn splitter).
         "mc" is the PSO-SVR paper's fitness with `cv` parts and a = `r2_weight`.
@@ -61,8 +61,8 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         C: float | tuple[float, float] = (0.01, 100.0),
         gamma: float | tuple[float, float] = (0.001, 100.0),
         epsilon: float | tuple[float, float] = 0.01,
-        log_scale: bool = True,
-        scale: bool = True,
+        log_scale: bool | str = True,
+        scale: bool | str = True,
         fitness: str = "rmse",
         cv: Any = 3,
         r2_weight: float = 1.0,
@@ -89,7 +89,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     ) -> Self:
         """Tune and fit. With `tune_on=(X, y)` the fitness is the RMSE there, which leaks them."""
         x, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
-        self.x_scaler_ = MinMaxScaler().fit(x) if self.scale else None
+        self.x_scaler_ = MinMaxScaler().fit(x) if self.scale and self.scale != "target" else None
         self.y_offset_ = float(target.min()) if self.scale else 0.0
         self.y_span_ = (float(target.max()) - self.y_offset_ or 1.0) if self.scale else 1.0
         self.saw_test_ = tune_on is not None

@@ -115,7 +115,7 @@ def _forage(
     discoverer_rule: Callable[..., np.ndarray],
     scout_rule: Callable[..., np.ndarray],
 ) -> None:
-    """The loop of both. The rules get the flock sorted best first; a sparrow keeps its best spot."""
+    """The shared loop. Rules get the flock sorted best first; a sparrow keeps its best spot."""
     rng, size = search.rng, search.population
     split = min(max(round(discoverer_share * size), 1), size - 1)
     scout_count = max(round(scout_share * size), 1)
@@ -133,7 +133,9 @@ def _forage(
         q, signs = rng.normal(size=(len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
         chosen = rng.permutation(size)[:scout_count]
         followers = follow(rest, rank[split:], size, leader, x[-1], q, signs)
-        others = search.clip(np.vstack([followers, scout_rule(x, fitness, chosen, alarm, progress)]))
+        others = search.clip(
+            np.vstack([followers, scout_rule(x, fitness, chosen, alarm, progress)])
+        )
         moved = np.vstack([found, others])
         moved_fitness = np.concatenate([found_fitness, search.evaluate(others)])
         for birds, moves in ((np.arange(size), slice(size)), (chosen, slice(size, None))):

@@ -5,7 +5,9 @@ import numpy as np
 from cellfade.optimizers.search import Search
 
 
-def hunt(x: np.ndarray, leaders: np.ndarray, a: float, r1: np.ndarray, r2: np.ndarray) -> np.ndarray:
+def hunt(
+    x: np.ndarray, leaders: np.ndarray, a: float, r1: np.ndarray, r2: np.ndarray
+) -> np.ndarray:
     """The mean over the three leaders of leader - A·|C·leader - x|."""
     leaders = leaders[:, None, :]
     return (leaders - a * (2 * r1 - 1) * np.abs(2 * r2 * leaders - x)).mean(axis=0)
