@@ -1,0 +1,56 @@
+"""The one rule that judges a published number, and the paired test that judges a comparison."""
+
+import math
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import wilcoxon
+
+VERDICTS = ["replicated", "better", "close", "not replicated"]
+_LOWER_IS_BETTER = {"error", "count error", "generations", "test function"}
+_SLACK = 1e-9  # so that a value exactly on a limit is not lost to rounding
+
+
+def verdict(kind: str, published: str, ours: float) -> str:
+    """Judge our median against a number as printed. docs/protocols.md states the rule in words."""
+    value = float(published)
+    if not math.isfinite(ours):
+        return "not replicated"
+    gap = ours - value
+    if kind in ("error", "quantity"):
+        rounding = 0.5 * 10.0 ** int(Decimal(published).as_tuple().exponent)
+        tolerance = max(0.2 * abs(value), rounding)
+    elif kind == "correlation":
+        tolerance = 0.02
+    elif kind in ("count", "count error", "generations"):
+        tolerance = 2
+    elif kind == "test function":
+        if value == 0:
+            return "replicated" if ours == 0 else "not replicated"
+        gap = math.log10(ours) - math.log10(value) if ours > 0 else -math.inf
+        tolerance = abs(math.log10(value)) / 5
+    else:
+        raise ValueError(f"unknown kind of number: {kind!r}")
+
+    if abs(gap) <= tolerance + _SLACK:
+        return "replicated"
+    if gap < 0 and kind in _LOWER_IS_BETTER:
+        return "better"
+    reach = value if kind == "error" else 2 * tolerance
+    return "close" if abs(gap) <= reach + _SLACK else "not replicated"
+
+
+def p_lower(first: ArrayLike, second: ArrayLike) -> float:
+    """Wilcoxon's one-sided p that `first` is below `second`. Pairs within 0.1% are ties."""
+    a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    differences = (a - b)[~np.isclose(a, b, rtol=1e-3, atol=0)]
+    return float(wilcoxon(differences, alternative="less").pvalue) if differences.size else 1.0
+
+
+def holm(p_values: ArrayLike) -> np.ndarray:
+    """Holm's correction for testing several hypotheses at once."""
+    p = np.asarray(p_values, dtype=float)
+    order = p.argsort()
+    adjusted = np.maximum.accumulate(p[order] * np.arange(p.size, 0, -1)).clip(max=1)
+    return adjusted[order.argsort()]
