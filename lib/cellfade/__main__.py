@@ -1,0 +1,3 @@
+from cellfade.cli import main
+
+raise SystemExit(main())

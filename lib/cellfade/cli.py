@@ -1,0 +1,176 @@
+"""The command line's grammar. It imports nothing heavy, so that help is instant."""
+
+import argparse
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Any, NoReturn
+
+from cellfade import __version__
+from cellfade.errors import InputError
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    # A terminated run cleans up as an interrupted one does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from cellfade import commands
+
+        return getattr(commands, arguments.command)(arguments) or 0
+    except BrokenPipeError:  # as in `cellfade cycles FILE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, OSError) as error:
+        print("cellfade:", " ".join(str(error).split()), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("cellfade: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="cellfade",
+        description="Replicate five papers on battery health, and forecast your own cells.",
+        epilog="example: cellfade forecast my_cell.csv",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"cellfade {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, example: str) -> Any:
+        return commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog=f"example:\n  cellfade {name} {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        ).add_argument
+
+    add = command(
+        "replicate",
+        "run the notebooks: figures, tables and HTML pages",
+        "03 -p seeds=3 --out trial",
+    )
+    add("notebooks", nargs="*", metavar="NOTEBOOK", help="numbers such as 03 (default: all)")
+    add("--quick", action="store_true", help="two seeds and a twentieth of the iterations")
+    add("--out", type=Path, metavar="DIR", help="where notebooks/, figures/ and html/ go")
+    _add_pairs(add, "-p", "--parameter", metavar="NAME=VALUE", help="set a notebook parameter")
+    add("--scheduler", metavar="ADDRESS", help="run the sweeps on this Dask scheduler")
+
+    add = command("check", "compare a fresh full run with the stored tables", "runs/fresh")
+    add("path", type=Path, metavar="DIR", help="the --out folder of `cellfade replicate`")
+    add("--tolerance", type=float, default=0.05, help="relative (default: 0.05)")
+
+    add = command("fetch", "download, verify and unpack NASA's archive (210 MB)", "--out nasa")
+    add("--out", type=Path, metavar="DIR", help="default: CELLFADE_RAW, else data/raw or a cache")
+    add("--url", help="a mirror of the archive")
+    add("--sha256", help="the mirror's checksum, if it differs")
+
+    add = command("cycles", "print a cell's cycle table as CSV", "cell.csv --unit current=mA")
+    add("path", type=Path, metavar="PATH", help="a file, or a folder of files of one cell")
+    add("--out", type=Path, metavar="FILE", help="write here instead of standard output")
+    _add_reading(add)
+
+    add = command(
+        "forecast", "forecast capacity, end of life and RUL", "cell.csv --sisters aged/*.csv"
+    )
+    _add_cell(add)
+    add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
+    add("--horizon", type=int, metavar="N", help="cycles ahead (default: three times the history)")
+    methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence"
+    add("--method", default="cellfade", metavar="M", help=methods)
+    _add_reading(add)
+
+    add = command(
+        "estimate", "estimate the SOH of cycles without a measured capacity", "cell.csv --train 100"
+    )
+    _add_cell(add)
+    add("--features", nargs="+", metavar="NAME", help="the candidate columns")
+    _add_reading(add)
+
+    add = command(
+        "benchmark", "compare methods on a folder of cells", "cells --eol 0.85 --out scores"
+    )
+    add("path", type=Path, metavar="DIR", help="a folder of cells, or of folders of cells")
+    add(
+        "--out",
+        type=Path,
+        default=Path("cellfade-benchmark"),
+        metavar="DIR",
+        help="tables and plot (default: %(default)s)",
+    )
+    add("--forecasters", nargs="*", metavar="M", help="default: all; no names for none")
+    add("--estimators", nargs="*", metavar="M", help="default: all; no names for none")
+    add("--cuts", type=int, default=5, help="forecasts per cell (default: 5)")
+    add(
+        "--folds", type=int, default=10, help="groups of cells held out for estimates (default: 10)"
+    )
+    add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
+    add("--budget", type=float, default=1.0, help="share of the papers' iterations (default: 1)")
+    add("--seed", type=_seed, default=0)
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    _add_reading(add)
+    return parser
+
+
+def _add_cell(add: Any) -> None:
+    add(
+        "path", type=Path, metavar="PATH", help="a file or folder of one cell, or a name like B0005"
+    )
+    add(
+        "--sisters", type=Path, nargs="+", default=[], metavar="PATH", help="aged cells of the kind"
+    )
+    add("--train", type=int, metavar="N", help="use capacities up to cycle N; score on the rest")
+    add("--rated-ah", type=float, metavar="AH", help="100%% SOH (default: the initial capacity)")
+    add("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
+    add("--seed", type=_seed, default=0)
+    add("--plot", type=_picture, metavar="FILE", help="a .png, .pdf or .svg file")
+    add("--json", action="store_true", help="print JSON instead of CSV")
+
+
+def _add_reading(add: Any) -> None:
+    roles = "roles: time, current, voltage, capacity, cycle, temperature, state, date"
+    _add_pairs(add, "--column", metavar="ROLE=NAME", help=f"name a column; {roles}")
+    _add_pairs(add, "--unit", metavar="ROLE=UNIT", help="give a unit, such as capacity=mAh")
+    add("--upper-v", type=float, metavar="V", help="charge limit (default: inferred)")
+    add("--lower-v", type=float, metavar="V", help="discharge limit (default: inferred)")
+    add("--discharge-sign", choices=["negative", "positive"], help="default: inferred")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
+    add("--encoding", help="such as cp1251 or gbk")
+    add("--date-order", choices=["dmy", "mdy"], help="for dates like 01/02/2024")
+    add("--sheet", help="the workbook sheet to read")
+    add("--cell", help="which cell of a NASA folder or archive")
+
+
+def _add_pairs(add: Any, *flags: str, **settings: str) -> None:
+    add(*flags, type=_pair, action="append", default=[], **settings)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value
+
+
+def _seed(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**32):
+        raise argparse.ArgumentTypeError("a seed is a whole number from 0 to 4294967295")
+    return int(text)
+
+
+def _picture(text: str) -> Path:
+    if Path(text).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise argparse.ArgumentTypeError(f"{text} must end in .png, .pdf or .svg")
+    return Path(text)

@@ -1,0 +1,240 @@
+"""What each command does. Data goes to standard output, and messages to standard error.
+
+Each command imports what it alone needs, as the models and the plots take seconds to load.
+"""
+
+import ast
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cellfade import paths
+from cellfade.datasets import CELLS, open_cell
+from cellfade.errors import InputError, SeveralCells
+from cellfade.files import csv_text, write_csv
+from cellfade.readers.cell import read_cells
+from cellfade.readers.options import Options
+
+JSON_FORMAT = 1
+
+
+def replicate(arguments: Namespace) -> None:
+    from cellfade.workspace import replicate as runner
+
+    parameters = {name: _literal(value) for name, value in arguments.parameter}
+    for name in parameters.keys() & {"cells", "sisters"}:
+        if isinstance(parameters[name], str):
+            parameters[name] = parameters[name].split(",")
+    # A notebook runs in another folder, so paths must be absolute.
+    if "path" in parameters:
+        parameters["path"] = _absolute(parameters["path"])
+    if "sisters" in parameters:
+        parameters["sisters"] = list(map(_absolute, parameters["sisters"]))
+    # Only the full, unchanged experiment may replace the committed results.
+    home = paths.HOME if paths.IN_CHECKOUT else Path("cellfade-results")
+    trial = "quick" if arguments.quick else "custom" if parameters else None
+    out = arguments.out or (home / "runs" / trial if trial and paths.IN_CHECKOUT else home)
+    if arguments.scheduler:
+        parameters["scheduler"] = arguments.scheduler
+    runner.replicate(runner.select(arguments.notebooks), out, parameters, arguments.quick)
+
+
+def check(arguments: Namespace) -> int:
+    from cellfade.workspace.check import compare
+
+    problems = compare(arguments.path / "figures", paths.HOME / "figures", arguments.tolerance)
+    _say(*problems, f"{len(problems)} table(s) differ by more than {arguments.tolerance:.0%}")
+    return int(bool(problems))
+
+
+def fetch(arguments: Namespace) -> None:
+    from cellfade import fetch as nasa
+    from cellfade.readers.nasa import find_cells
+
+    folder = arguments.out or paths.raw_folder()
+    is_a_copy = arguments.out is None and "CELLFADE_RAW" in os.environ and folder.exists()
+    if is_a_copy and set(CELLS) <= find_cells(folder).keys():
+        _say(f"{folder} (CELLFADE_RAW) already holds the papers' cells")
+        return
+    files = nasa.fetch(folder, arguments.url or nasa.URL, arguments.sha256 or nasa.SHA256)
+    _say(f"{len(files)} cells are in {folder}")
+
+
+def cycles(arguments: Namespace) -> None:
+    table = _open(arguments.path, arguments)
+    if arguments.out:
+        write_csv(table, _output(arguments.out, arguments))
+    else:
+        _print(csv_text(table))
+
+
+def forecast(arguments: Namespace) -> None:
+    from cellfade.forecasting.outlook import forecast as look_ahead
+
+    record = _open(arguments.path, arguments)
+    sisters = _sisters(record, arguments)
+    history = record if arguments.train is None else record[record["cycle"] <= arguments.train]
+    settings = {
+        name: getattr(arguments, name) for name in ("eol", "rated_ah", "method", "seed", "level")
+    }
+    with _about(arguments.path):
+        outlook = look_ahead(history, arguments.horizon, sisters, **settings)
+        if arguments.horizon is None and record["cycle"].max() > outlook.table["cycle"].max():
+            outlook = look_ahead(
+                history, record["cycle"].max() - outlook.history.now, sisters, **settings
+            )
+        score = outlook.score(record) if len(history) < len(record) else None
+    if sisters and arguments.method != "cellfade":
+        _say(f"{arguments.method} does not use sisters")
+    if arguments.train is not None and not score:
+        _say(f"no cycle follows cycle {arguments.train}, so there is no score")
+    _say(outlook.describe(), *_score_lines(score))
+    if arguments.plot:
+        from cellfade.plots import reports, save
+
+        figure = reports.forecast_figure(outlook, record, arguments.path.name)
+        save(figure, _output(arguments.plot, arguments))
+    summary = {
+        name: getattr(outlook, name) for name in ("method", "level", "threshold_ah", "status")
+    }
+    summary |= {"last_cycle": outlook.history.now, "left_out": outlook.history.left_out.tolist()}
+    summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
+    _emit(outlook.table, summary | {"score": score}, arguments.json)
+
+
+def estimate(arguments: Namespace) -> None:
+    from cellfade.estimation import estimate as infer
+    from cellfade.estimation import hide_after
+
+    record = _open(arguments.path, arguments, needs_capacity=False)
+    sisters = _sisters(record, arguments)
+    known = record if arguments.train is None else hide_after(record, arguments.train)
+    features = [name.lower() for name in arguments.features or ()]
+    with _about(arguments.path):
+        result = infer(
+            known,
+            sisters.values(),
+            arguments.level,
+            features=features,
+            rated_ah=arguments.rated_ah,
+            seed=arguments.seed,
+        )
+    score = result.score(record)
+    _say(f"SOH is a share of {result.reference_ah:.4g} Ah. Features: {', '.join(result.features)}")
+    _say(*(f"warning: {text}" for text in result.warnings), *_score_lines(score))
+    if arguments.plot:
+        from cellfade.plots import reports, save
+
+        figure = reports.estimate_figure(result.table, record, arguments.level, arguments.path.name)
+        save(figure, _output(arguments.plot, arguments))
+    summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
+    _emit(result.table, summary | {"level": arguments.level, "score": score}, arguments.json)
+
+
+def benchmark(arguments: Namespace) -> None:
+    from cellfade import evaluation
+    from cellfade.plots import reports, save
+
+    names = ("forecasters", "estimators", "cuts", "folds", "eol", "budget", "seed", "scheduler")
+    settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    arguments.out.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
+    result = evaluation.benchmark(arguments.path, progress=True, **settings, **_reading(arguments))
+    for name in ("summary", "forecasts", "estimates"):
+        if not (table := getattr(result, name)).empty:
+            write_csv(table, arguments.out / f"{name}.csv", digits=5)
+    save(reports.benchmark_figure(result.summary), arguments.out / "benchmark.png")
+    _say(*result.report, f"The tables and the plot are in {arguments.out}")
+    _print(csv_text(result.summary, digits=3))
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    given = {
+        f.name: getattr(arguments, f.name) for f in fields(Options) if hasattr(arguments, f.name)
+    }
+    return given | {"columns": dict(arguments.column), "units": dict(arguments.unit)}
+
+
+def _open(path: Path, arguments: Namespace, **extra: Any) -> pd.DataFrame:
+    table = open_cell(path, **_reading(arguments) | extra)
+    _say(*table.attrs["report"])
+    return table
+
+
+def _sisters(record: pd.DataFrame, arguments: Namespace) -> dict[str, pd.DataFrame]:
+    """The sisters by name. The cell itself is none, as its later cycles would leak."""
+    sisters = {}
+    for path in arguments.sisters:
+        try:
+            sisters[str(path)] = open_cell(path, **_reading(arguments) | {"cell": None})
+        except SeveralCells:
+            for family in read_cells(path, **_reading(arguments)).values():
+                sisters |= {str(path / name): table for name, table in family.items()}
+    for name, table in list(sisters.items()):
+        if table["capacity_ah"].equals(record["capacity_ah"]):
+            _say(f"{name}: the cell itself, so not a sister")
+            del sisters[name]
+        else:
+            _say(*table.attrs["report"])
+    return sisters
+
+
+def _output(path: Path, arguments: Namespace) -> Path:
+    if path.resolve() == arguments.path.resolve():
+        raise InputError(f"{path}: this is the input; choose another file to write")
+    return path
+
+
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
+    """Name the file in errors from code that sees only numbers."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _score_lines(score: dict[str, Any] | None) -> list[str]:
+    if not score:
+        return []
+    shown = (
+        f"{name} {'not reached' if value is None else f'{value:.4g}'}"
+        for name, value in score.items()
+    )
+    return [f"Score on the later cycles: {', '.join(shown)}"]
+
+
+def _emit(table: pd.DataFrame, summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        rows = json.loads(table.to_json(orient="records"))
+        _print(json.dumps({"format": JSON_FORMAT} | summary | {"table": rows}, indent=1) + "\n")
+    else:
+        _print(csv_text(table, digits=6))
+
+
+def _absolute(path: object) -> str:
+    return str(path if path in CELLS else Path(str(path)).expanduser().resolve())
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _print(text: str) -> None:
+    sys.stdout.buffer.write(text.encode())  # UTF-8 and LF on every system
+    sys.stdout.flush()
+
+
+def _say(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
