@@ -77,7 +77,7 @@ def rebuild() -> pd.DataFrame:
 
 @cache
 def _stored() -> pd.DataFrame:
-    return pd.read_csv(STORED_TABLE, float_precision="round_trip").fillna({"flags": ""})
+    return pd.read_csv(STORED_TABLE).fillna({"flags": ""})
 
 
 if __name__ == "__main__":

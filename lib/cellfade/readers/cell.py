@@ -145,10 +145,10 @@ def _from_curves(
     table = cycle_table(cycles, window)
 
     numbers = np.array([cycle.discharge.cycle for cycle in cycles], dtype=float)
-    if (np.diff(numbers) > 0).all() and numbers[0] >= 0:
+    if (np.diff(numbers) > 0).all() and 0 <= numbers[0] <= numbers[-1] <= limits.MAX_CYCLE:
         table["cycle"] = numbers.astype(int) + (numbers[0] == 0)
         if numbers[0] == 0:
             report.append(f"{path}: cycles start at 0, and were renumbered from 1")
     elif np.isfinite(numbers).any():
-        report.append(f"{path}: the cycler's cycle numbers repeat, so discharges were counted")
+        report.append(f"{path}: its cycle numbers do not rise one by one; discharges were counted")
     return table

@@ -137,6 +137,7 @@ def _recognise(name: str, role: str) -> tuple[int, str | None] | None:
 
 def _readings(name: str, role: str) -> list[tuple[str, str | None]]:
     """The ways to split a name into a stem and a unit."""
+    name = unicodedata.normalize("NFKC", name)  # full-width brackets
     readings = [(bare(name), _UNIT_IN_NAME.get(bare(name)))]
     if match := _BRACKETED.fullmatch(name):
         readings.insert(0, (bare(match[1]), bare(match[2] or match[4] or "") or None))

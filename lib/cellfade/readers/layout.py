@@ -124,7 +124,7 @@ def _is_units_row(cells: list[str]) -> bool:
             and all(bare(cell) in known for cell in filled)
             and filled != numbers
         )
-    return bool(filled) and not any(":" in cell and cell[0].isdigit() for cell in filled)
+    return bool(filled) and not any(cell[0].isdigit() and cell[:2] != "1/" for cell in filled)
 
 
 def _settle(

@@ -147,7 +147,7 @@ def _read_csv_layout(metadata: Path, cell: str) -> list[Curve]:
 def _read_csv(path: Path, columns: Any, dtype: Any) -> pd.DataFrame:
     try:
         limits.check_file(path)
-        return pd.read_csv(path, usecols=columns, dtype=dtype, float_precision="round_trip")
+        return pd.read_csv(path, usecols=columns, dtype=dtype)
     except InputError:
         raise
     except (OSError, ValueError) as error:

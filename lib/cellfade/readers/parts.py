@@ -9,7 +9,7 @@ import pandas as pd
 from cellfade.errors import InputError
 from cellfade.files import unguard_text
 from cellfade.readers import limits, values
-from cellfade.readers.columns import UNITS
+from cellfade.readers.columns import UNITS, bare
 from cellfade.readers.layout import Layout, NoTable, Sheet, find_layout
 from cellfade.readers.options import Options
 from cellfade.readers.text import open_text
@@ -104,6 +104,8 @@ def _read(layout: Layout, options: Options, report: list[str]) -> Part:
     if not sum(map(len, frames)):
         raise InputError(f"{name}: has a header but no data")
     table = pd.concat(frames)
+    if layout.is_series:
+        table = table.replace([np.inf, -np.inf], np.nan)
     if dropped:
         report.append(
             f"{name}: skipped {len(dropped)} text line(s), the first on line {dropped[0]}"
@@ -135,11 +137,11 @@ def _convert(
             frame[role] = cells.dt.total_seconds()
         elif (
             role == "time"
-            and cells.astype(str).iloc[:50].str.contains(r"\d{4}[-/]|[-/.]\d{4} ").any()
+            and cells.iloc[:50].astype(str).str.contains(r"\d{4}[-/]|[-/.]\d{4} ").mean() > 0.5
         ):
             continue  # dates, which are read together
         elif role != "date":
-            frame[role], strange[role] = _numbers(cells, role, layout.decimal)
+            frame[role], strange[role] = _numbers(cells, role, column.unit, layout.decimal)
 
     numeric = [role for role in strange if role != "record"]
     text_rows = chunk.index[:0]
@@ -162,13 +164,16 @@ def _convert(
     return chunk[kept], frame[kept]
 
 
-def _numbers(cells: pd.Series, role: str, decimal: str) -> tuple[pd.Series, pd.Series]:
+def _numbers(
+    cells: pd.Series, role: str, unit: str | None, decimal: str
+) -> tuple[pd.Series, pd.Series]:
     if role == "time" and cells.dtype.kind not in "iuf":
         text = cells.astype(str).fillna("").str.strip()
         if text.iloc[:50].str.contains(":").any():
-            seconds = text.map(values.duration_s).astype(float)
-            return seconds, text[seconds.isna() & ~text.isin(values.MISSING)]
-    return values.to_numbers(cells, decimal)
+            seconds = values.to_durations(text)
+            unread = text[seconds.isna()]
+            return seconds, unread[~unread.str.lower().isin(values.MISSING)]
+    return values.to_numbers(cells, decimal, lambda written: bare(written) == unit)
 
 
 def _to_base_unit(numbers: pd.Series, role: str, layout: Layout, report: list[str]) -> pd.Series:
@@ -216,7 +221,7 @@ def _features(cells: pd.DataFrame, layout: Layout, report: list[str]) -> pd.Data
     features: dict[str, pd.Series] = {}
     for index in cells:
         written = " ".join(layout.header[index].split())
-        numbers, strange = values.to_numbers(cells[index], layout.decimal)
+        numbers, strange = values.to_numbers(cells[index], layout.decimal, lambda _: True)
         where = f"{layout.sheet.name}: column {written or index + 1!r}"
         if not written or len(strange) > numbers.notna().sum():
             report.append(f"{where} was left out, as it is unnamed or not numeric")

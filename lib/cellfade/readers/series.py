@@ -92,25 +92,37 @@ def _signed_current(
         discharging = rows["state"].isin(states[states.str.match(_DISCHARGE_STATE)]).to_numpy()
         if discharging.any():
             return np.where(discharging, -1, 1) * np.abs(current_a)
-    # Voltage rises under charge and falls under discharge, whatever the sign convention.
-    swing_v = np.diff(rows["voltage"].to_numpy()) * direction[1:] * ~rows["fresh"].to_numpy()[1:]
-    steady_v = swing_v[direction[1:] == direction[:-1]]
     if discharge_sign is None and direction.any():
-        if (
-            one_signed
-            and abs(steady_v.sum()) < 0.5 * np.ptp(rows["voltage"]) < np.abs(steady_v).sum() / 3
-        ):
-            raise InputError(
-                f"{name}: the current never changes sign, but the voltage goes both ways; name the "
-                "column that gives the sign with --column state=NAME, or say --discharge-sign"
-            )
-        evidence_v = steady_v.sum() if one_signed else swing_v.sum()
-        if evidence_v == 0:
+        # Voltage rises under charge and falls under discharge, whatever the sign convention.
+        voltage_v = rows["voltage"].to_numpy()
+        if one_signed:
+            evidence = direction.sum() * _drift(voltage_v[direction != 0], name)
+        else:
+            evidence = np.diff(voltage_v) @ (direction * ~rows["fresh"].to_numpy())[1:]
+        if evidence == 0:
             raise InputError(f"{name}: cannot tell charge from discharge; say --discharge-sign")
-        if evidence_v < 0:
+        if evidence < 0:
             discharge_sign = "positive"
             report.append(f"{name}: positive current discharges here (--discharge-sign overrides)")
     return -current_a if discharge_sign == "positive" else current_a
+
+
+def _drift(voltage_v: np.ndarray, name: str) -> float:
+    """+1 where the voltage under load climbs and -1 where it falls, apart from sudden jumps."""
+    from scipy.signal import find_peaks  # slow to load, and seldom needed
+
+    if np.ptp(voltage_v) == 0:
+        return 0.0
+    least = {"prominence": 0.4 * np.ptp(voltage_v), "wlen": 200_001}
+    turns = [find_peaks(sign * voltage_v, **least)[0] for sign in (1, -1)]
+    turns_at = np.unique(np.concatenate([[0, voltage_v.size - 1], *turns]))
+    climbing = np.diff(turns_at) @ (np.diff(voltage_v[turns_at]) > 0) / (voltage_v.size - 1)
+    if 0.2 < climbing < 0.95:
+        raise InputError(
+            f"{name}: the current never changes sign, but the voltage goes both ways; name the "
+            "column that gives the sign with --column state=NAME, or say --discharge-sign"
+        )
+    return 1.0 if climbing > 0.5 else -1.0
 
 
 def _sample_spans(time_s: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -36,28 +36,17 @@ class TextSheet:
     def body(
         self, start: int, width: int, wanted: list[int], decimal: str, report: list[str]
     ) -> Iterator[pd.DataFrame]:
-        """The wanted columns from row `start` on, indexed by line number."""
-        short_lines, last_line, last_text = [], 0, "\n"
+        """The wanted columns from row `start` on, in chunks indexed by line number."""
+        short_lines: list[int] = []
+        last_line, has_line_end = 0, True
         with self._path.open(encoding=self._encoding, errors="replace") as file:
             for _ in islice(file, start):
                 pass
-            for numbers, lines in self._records(file, start):
-                for at, line in enumerate(lines):
-                    plain = '"' not in line and self.delimiter != " "
-                    if plain and line.count(self.delimiter) == width - 1:
-                        continue
-                    cells = self._split(line)
-                    if any(cells[width:]):
-                        raise InputError(
-                            f"{self.name}: line {numbers[at]} has {len(cells)} fields but the "
-                            f"header has {width}; quote values that hold {self.delimiter!r}"
-                        )
-                    if len(cells) < width and re.match(r"[-+.]?\d", cells[0] if cells else ""):
-                        short_lines.append(numbers[at])
-                    lines[at] = self._join((cells + [""] * width)[:width])
-                last_line, last_text = numbers[-1], lines[-1]
+            for numbers, lines, ended in self._records(file, start):
+                short_lines += self._square(numbers, lines, width)
+                last_line, has_line_end = numbers[-1], ended
                 chunk = pd.read_csv(
-                    io.StringIO("".join(lines)),
+                    io.StringIO("\n".join(lines)),
                     sep=self.delimiter,
                     names=range(width),
                     usecols=wanted,
@@ -66,7 +55,6 @@ class TextSheet:
                     na_values=[""],
                     skipinitialspace=self.delimiter != " ",
                     skip_blank_lines=False,
-                    float_precision="round_trip",
                     low_memory=False,
                 )
                 if len(chunk) != len(numbers):
@@ -76,36 +64,67 @@ class TextSheet:
             raise InputError(f"{self.name}: line {last_line} stops short; the file looks cut off")
         if short_lines:
             report.append(f"{self.name}: {len(short_lines)} short line(s) were padded with blanks")
-        if not last_text.endswith("\n"):
+        if not has_line_end:
             report.append(f"{self.name}: the last line has no line end; check that it is whole")
 
-    def _records(self, file: IO[str], number: int) -> Iterator[tuple[list[int], list[str]]]:
-        """Batches of records with their line numbers. A quoted value may span lines."""
-        numbers: list[int] = []
-        lines: list[str] = []
-        size, in_quotes = 0, False
-        while line := _read_line(file, self.name):
-            number += 1
-            if in_quotes:
-                lines[-1] += line
-                if len(lines[-1]) > limits.MAX_LINE_CHARACTERS:
-                    break
-            elif line.isspace():
-                continue
-            else:
-                if size > _CHUNK_CHARACTERS:
-                    yield numbers, lines
-                    numbers, lines, size = [], [], 0
+    def _records(self, file: IO[str], done: int) -> Iterator[tuple[Sequence[int], list[str], bool]]:
+        """Batches of records with their line numbers, and whether the last has a line end."""
+        while block := file.read(_CHUNK_CHARACTERS):
+            block += _read_line(file, self.name)
+            if "\0" in block:  # pandas would end the number there, and say nothing
+                line = done + 1 + block.count("\n", 0, block.index("\0"))
+                raise InputError(f"{self.name}: line {line} holds NUL bytes; the file is damaged")
+            lines = block.removesuffix("\n").split("\n")
+            numbers: Sequence[int] = range(done + 1, done + 1 + len(lines))
+            done += len(lines)
+            if '"' in block or not all(map(str.strip, lines)):
+                numbers, lines, extra = self._regroup(file, numbers[0], lines)
+                done += extra
+            if lines:
+                yield numbers, lines, block.endswith("\n")
+
+    def _regroup(self, file: IO[str], first: int, lines: list[str]) -> tuple[list, list, int]:
+        """Drop blank lines, and join those that a quoted value spans, reading on if need be."""
+        numbers, records, extra = [], [], 0
+        rest = enumerate(lines, first)
+        for number, record in rest:
+            # A lone quote inside a value, as in 5", opens nothing.
+            while record.count('"') % 2 and f'{self.delimiter}"' in self.delimiter + record:
+                more = next(rest, (0, None))[1]
+                if more is None:
+                    more, extra = _read_line(file, self.name) or None, extra + 1
+                if more is None or len(record) > limits.MAX_LINE_CHARACTERS:
+                    raise InputError(f"{self.name}: the quote on line {number} is never closed")
+                record += "\n" + more.removesuffix("\n")
+            if record.strip():
                 numbers.append(number)
-                lines.append(line)
-            size += len(line)
-            if '"' in line and line.count('"') % 2:
-                # A lone quote inside a value, as in 5", opens nothing.
-                in_quotes = not in_quotes and f'{self.delimiter}"' in self.delimiter + line
-        if in_quotes:
-            raise InputError(f"{self.name}: the quote on line {numbers[-1]} is never closed")
-        if lines:
-            yield numbers, lines
+                records.append(record)
+        return numbers, records, extra
+
+    def _square(self, numbers: Sequence[int], lines: list[str], width: int) -> list[int]:
+        """Give every line `width` fields, in place. Returns the lines of data that had fewer."""
+        # pandas ignores extra fields when it reads only some columns, so count them here.
+        plain = self.delimiter != " "
+        odd = [
+            at
+            for at, line in enumerate(lines)
+            if not plain or line.count(self.delimiter) != width - 1 or '"' in line
+        ]
+        short_lines = []
+        for at in odd:
+            cells = self._split(lines[at])
+            if any(cells[width:]):
+                raise InputError(
+                    f"{self.name}: line {numbers[at]} has {len(cells)} fields but the "
+                    f"header has {width}; quote values that hold {self.delimiter!r}"
+                )
+            if 0 < len(cells) < width and re.match(r"[-+.]?\d", cells[0]):
+                short_lines.append(numbers[at])
+            quoted = (
+                '"' + cell.replace('"', '""') + '"' for cell in (cells + [""] * width)[:width]
+            )
+            lines[at] = self.delimiter.join(quoted)
+        return short_lines
 
     def _split(self, line: str) -> list[str]:
         if self.delimiter == " ":
@@ -116,9 +135,6 @@ class TextSheet:
         except csv.Error as error:
             raise InputError(f"{self.name}: not a readable table ({error})") from error
         return [cell.strip() for cell in cells]
-
-    def _join(self, cells: list[str]) -> str:
-        return self.delimiter.join('"' + cell.replace('"', '""') + '"' for cell in cells) + "\n"
 
 
 def open_text(path: Path, encoding: str | None, report: list[str]) -> list[TextSheet]:

@@ -1,8 +1,10 @@
 """Numbers, durations and dates as people and cyclers write them."""
 
+import io
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -16,20 +18,27 @@ _NUMBER = {
     ",": r"[-+]?(?:\d{1,3}(?:\.\d{3})+(?:,\d*)?|\d+,?\d*|,\d+)(?:e[-+]?\d+)?",
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_PADDING = "^'|^=(?=\")|\"|(?<=\\d)[ \u00a0\u202f'’](?=\\d{3})"
+_PADDING = re.compile(r"""^'|^=(?=")|"|(?<=\d)[ '’](?=\d{3})""")
+_NEGATIVE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
+_UNIT_AFTER = r"(?<=\d) ?([a-df-z°μ%][a-z°μ/.]*)$"
 _DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?|[-.]),?\s*)?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)")
 
 
 def is_number(text: str) -> bool:
-    plain = re.sub(_PADDING, "", text.lower().replace("−", "-"))
-    return any(re.fullmatch(pattern, plain) for pattern in _NUMBER.values())
+    return any(re.fullmatch(pattern, _plain(text)) for pattern in _NUMBER.values())
+
+
+def _plain(text: str) -> str:
+    """A number without its typography: wide digits, grouping spaces and accountants' signs."""
+    plain = _PADDING.sub("", unicodedata.normalize("NFKC", text).lower().replace("−", "-"))
+    return _NEGATIVE.sub(r"-\1\2", plain)
 
 
 def find_decimal(cells: Iterable[str], delimiter: str, name: str) -> str:
     """The decimal mark that the first rows prove. 1,234 alone proves nothing."""
     votes, doubtful = {".": 0, ",": 0}, ""
     for cell in cells:
-        cell = re.sub(_PADDING, "", cell.lower())
+        cell = _plain(cell)
         if _EITHER_WAY.fullmatch(cell):
             doubtful = cell if "," in cell else doubtful
         elif "." in cell or "," in cell:
@@ -47,23 +56,43 @@ def find_decimal(cells: Iterable[str], delimiter: str, name: str) -> str:
     return "," if doubtful else "."
 
 
-def to_numbers(cells: pd.Series, decimal: str) -> tuple[pd.Series, pd.Series]:
-    """The cells as floats, and the text of those that are neither numbers nor blank."""
+def to_numbers(
+    cells: pd.Series, decimal: str, is_unit: Callable[[str], bool]
+) -> tuple[pd.Series, pd.Series]:
+    """The cells as floats, and the text of those that are neither numbers nor blank.
+
+    The cells may all end in one unit, if `is_unit` accepts it.
+    """
     if cells.dtype.kind in "iuf":
         return cells.astype(float), cells[:0]
     numbers = pd.Series(np.nan, index=cells.index)
     typed = cells.map(type).isin([int, float])
     numbers[typed] = cells[typed].astype(float)
     text = cells[~typed].astype(str).str.strip()
-    plain = text.str.lower().str.replace("−", "-").str.replace(_PADDING, "", regex=True)
+    plain = text.map(_plain, na_action="ignore").astype(str)
+    units = plain.str.extract(_UNIT_AFTER, expand=False).dropna().unique()
+    if len(units) == 1 and is_unit(units[0]):
+        plain = plain.str.replace(_UNIT_AFTER, "", regex=True)
     good = plain.str.fullmatch(_NUMBER[decimal] + "|[-+]?inf(?:inity)?")
     digits = plain[good].str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
     numbers[digits.index] = digits.astype(float)
     return numbers, text[~good & ~plain.isin(MISSING) & plain.notna()]
 
 
-def duration_s(text: str) -> float:
+def to_durations(text: pd.Series) -> pd.Series:
     """Seconds from h:m:s with optional days in front, else NaN."""
+    # Where all cells have the usual form, the CSV parser splits them far faster than a loop.
+    block = "\n".join(text.tolist()).replace(",", ".").replace("d ", ":") + "\n"
+    for form in (r"(?:\d+:\d\d?:[\d.]+\n)*+", r"(?:\d+:\d+:\d\d?:[\d.]+\n)*+"):
+        if re.fullmatch(form, block):
+            parts = pd.read_csv(io.StringIO(block), sep=":", header=None).to_numpy()
+            if parts.dtype.kind in "if" and len(parts) == len(text):
+                factors = np.array([86400, 3600, 60])[4 - parts.shape[1] :]
+                return pd.Series(parts[:, :-1] @ factors + parts[:, -1], text.index, float)
+    return text.map(_duration_s).astype(float)
+
+
+def _duration_s(text: str) -> float:
     if not (match := _DURATION.fullmatch(text)):
         return np.nan
     days, hours, minutes, seconds = match.groups()
@@ -81,7 +110,7 @@ def to_dates(cells: pd.Series, day_first: bool) -> pd.Series:
         else:
             day_first &= not text.str.match(r"\d{4}").any()
             dates = pd.to_datetime(text, dayfirst=day_first, errors="coerce", utc=True)
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    return (dates.dt.as_unit("us") - pd.Timestamp("1970-01-01", tz="UTC")).dt.total_seconds()
 
 
 def date_orders(date_order: str | None) -> list[bool]:
