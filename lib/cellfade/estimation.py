@@ -199,17 +199,15 @@ class SOHModel:
             )
         beyond = (np.maximum(self._low - x, x - self._high) / self._span).clip(0, 3).fillna(0.0)
         # The interval grows with the distance from the trained range.
-        distance = np.sqrt((beyond**2).mean(axis=1).to_numpy())
-        half_ah = (
-            np.hypot(self._half_ah, 0.3 * distance * self._range_ah) + distance * self._half_ah
-        )
+        distance = beyond.max(axis=1).to_numpy()
+        half_ah = np.hypot(self._half_ah, 0.3 * distance * self._range_ah)
         return pd.DataFrame(
             {
                 "cycle": every["cycle"].to_numpy(int),
                 "capacity_ah": capacity_ah,
                 "lower_ah": capacity_ah - half_ah,
                 "upper_ah": capacity_ah + half_ah,
-                "out_of_range": (beyond > 0.05).any(axis=1).to_numpy() & whole,
+                "out_of_range": (distance > 0.05) & whole,
             }
         )
 

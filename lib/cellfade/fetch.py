@@ -18,9 +18,10 @@ ARCHIVE_NAME = "nasa-battery-data-set.zip"
 def fetch(folder: Path, url: str = URL, sha256: str = SHA256) -> list[Path]:
     """Put one .mat file per cell into the folder. A verified archive is not downloaded again."""
     pooch.get_logger().setLevel("WARNING")
-    downloader = pooch.HTTPDownloader(progressbar=True, timeout=60, chunk_size=2**16)
     try:
-        archive = pooch.retrieve(url, f"sha256:{sha256}", ARCHIVE_NAME, folder, None, downloader)
+        with tqdm(desc="downloading", total=1, unit="B", unit_scale=True, leave=False) as bar:
+            download = pooch.HTTPDownloader(progressbar=bar, timeout=60, chunk_size=2**16)
+            archive = pooch.retrieve(url, f"sha256:{sha256}", ARCHIVE_NAME, folder, None, download)
     except OSError as error:  # the errors of `requests` are OSErrors too
         raise InputError(
             f"{url}: the download failed ({error}); try again, or set CELLFADE_RAW to a copy"

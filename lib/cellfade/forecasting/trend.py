@@ -60,13 +60,15 @@ def trend_curve(history: History, future: np.ndarray) -> np.ndarray:
 def trend_forecast(history: History, future: np.ndarray, level: float) -> Band:
     centre_ah, now_ah = trend_curve(history, future), fit_line(history, 0.9).end_ah
     ahead = (future - history.cycle[-1]) / history.span
-    fade_ah, noise_ah = now_ah - centre_ah, 3 * fit_line(history, 0.75).noise_ah
+    fade_ah = now_ah - centre_ah
+    # Scatter about a line is partly a slow wander, which carries the cell further as time passes.
+    noise_ah = fit_line(history, 0.75).noise_ah * (1.2 + 4 * np.sqrt(ahead))
     # A cell that has barely faded gives no hint of how steep its knee will be.
     faded = max(fit_line(history, 0.0).rate_ah, 0.0) / now_ah
-    knee_ah = 0.065 * now_ah * ahead * _fade_out(faded, 0.05)
+    knee_ah = 0.07 * now_ah * ahead * _fade_out(faded, 0.05)
     z = norm.ppf((1 + level) / 2)
-    below_ah = z * np.hypot(noise_ah, 0.12 * fade_ah + knee_ah)
-    above_ah = np.hypot(z * noise_ah, min(0.53 * z, 1.0) * fade_ah)
+    below_ah = z * np.hypot(noise_ah, 0.08 * fade_ah + knee_ah)
+    above_ah = np.hypot(z * noise_ah, min(0.55 * z, 1.0) * fade_ah)
     return Band(centre_ah, centre_ah - below_ah, centre_ah + above_ah)
 
 

@@ -70,7 +70,8 @@ def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
     for verdict, colour in zip(verdicts, [COLOURS[0], COLOURS[5], COLOURS[4], COLOURS[1]]):
         bars = left.barh(board["paper"], shares[verdict], left=start, color=colour, label=verdict)
         counts = [str(count or "") for count in board[verdict]]
-        left.bar_label(bars, counts, label_type="center", fontsize=6.5)
+        ink = "white" if verdict in (verdicts[0], verdicts[-1]) else "black"
+        left.bar_label(bars, counts, label_type="center", fontsize=6.5, color=ink)
         start += shares[verdict]
     left.set(xlabel="Share of the paper's numbers (%)", title="Verdicts, as published")
     left.invert_yaxis()

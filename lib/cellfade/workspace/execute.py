@@ -31,13 +31,13 @@ class NotebookFailed(InputError):
 def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> None:
     """Run each notebook with its parameters into the folder. The first failure stops them all."""
     at_once = min(len(jobs), cpu_count())
-    waiting = list(jobs)
+    waiting = list(jobs)  # taken from the end, where the long comparison is
     running: dict[Path, tuple[Any, Any, float]] = {}
     context, reported = multiprocessing.get_context("spawn"), time.monotonic()
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
-                source = waiting.pop(0)
+                source = waiting.pop()
                 receiver, sender = context.Pipe(duplex=False)
                 job = (source, folder / source.name, jobs[source], cpu_count() // at_once, sender)
                 process = context.Process(target=_work, args=job)
