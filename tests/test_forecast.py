@@ -1,0 +1,126 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.linear_model import LinearRegression
+
+from cellfade import InputError, forecast, load_cell
+from cellfade.forecasting.others import NAMES
+from samples import fade
+
+CELL = fade(300)
+SISTERS = [fade(life, seed=life) for life in (240, 270, 310, 340, 380)]
+LINE = 2 - 0.002 * np.arange(100)
+
+
+@pytest.mark.parametrize(
+    "method, sisters", [("cellfade", SISTERS), *((name, None) for name in ["cellfade", *NAMES])]
+)
+def test_a_longer_horizon_only_appends_rows(method, sisters):
+    short, long = (
+        forecast(CELL[:150], n, sisters, method=method, budget=0.1).table for n in (7, 600)
+    )
+    assert_frame_equal(short, long[:7], rtol=1e-12)
+    assert list(long) == ["cycle", "capacity_ah", "lower_ah", "upper_ah"]
+    assert long.cycle.tolist() == list(range(151, 751))
+    assert (
+        (long.lower_ah >= 0)
+        & (long.lower_ah <= long.capacity_ah)
+        & (long.capacity_ah <= long.upper_ah)
+    ).all()
+
+
+def test_sisters_reveal_the_knee():
+    kin, alone = forecast(CELL[:150], sisters=SISTERS), forecast(CELL[:150])
+    line = forecast(CELL[:150], method="recent-line").score(CELL)["rmse_soh"]
+    assert kin.score(CELL)["rmse_soh"] < 0.3 * line
+    assert alone.score(CELL)["rmse_soh"] < 0.9 * line
+    assert kin.end_of_life.earliest < kin.score(CELL)["true_end_of_life"] < kin.end_of_life.latest
+    assert kin.rul.expected == kin.end_of_life.expected - 150
+
+
+@pytest.mark.parametrize("sisters", [None, SISTERS])
+def test_zeros_spikes_and_gaps_change_little_and_are_reported(sisters):
+    record = pd.DataFrame({"cycle": np.arange(1, 201), "capacity_ah": CELL[:200]})
+    clean = forecast(record, 60, sisters)
+    record.loc[[0, 50, 180, 198, 199], "capacity_ah"] = [0, np.nan, 4.5, 1.0, 0]
+    rough = forecast(record.drop(range(100, 130)), 60, sisters)
+    assert rough.history.left_out.tolist() == [1, 51, 181, 199, 200]
+    assert_allclose(rough.table, clean.table, rtol=0.015)
+
+
+@pytest.mark.parametrize("sisters", [None, SISTERS])
+def test_no_constant_depends_on_the_size_of_the_cell(sisters):
+    large = forecast(100 * CELL[:150], 100, sisters and [100 * one for one in sisters]).table
+    assert_allclose(large.iloc[:, 1:] / 100, forecast(CELL[:150], 100, sisters).table.iloc[:, 1:])
+
+
+@pytest.mark.parametrize("sisters", [None, SISTERS[:1], SISTERS])
+def test_a_higher_level_widens_the_band(sisters):
+    narrow, wide = (forecast(CELL[:150], 50, sisters, level).table for level in (0.5, 0.95))
+    assert (wide.lower_ah < narrow.lower_ah).all() and (wide.upper_ah > narrow.upper_ah).all()
+
+
+def test_the_three_answers():
+    assert forecast(LINE, method="line", eol=0.8005).end_of_life.expected == 201
+    assert forecast(LINE, method="line", eol=0.7505, rated_ah=2.2).end_of_life.expected == 176
+    flat = forecast(np.full(20, 2.0))
+    assert (flat.status, flat.rul.expected) == ("not reached", None)
+    old = forecast(load_cell("B0005"), eol=0.7, rated_ah=2)
+    assert (old.status, old.end_of_life.expected, old.rul.expected) == ("already passed", 125, 0)
+
+
+@pytest.mark.parametrize("method", ["cellfade", *NAMES])
+def test_five_cycles_are_enough(method):
+    table = forecast(LINE[:5], 3, [LINE[:6], LINE], method=method, budget=0.1).table
+    assert_allclose(table.capacity_ah, LINE[5:8], rtol=0.02)
+
+
+def test_a_function_or_a_regressor_is_a_method():
+    def straight(cycle, capacity_ah, future):
+        return np.polyval(np.polyfit(cycle, capacity_ah, 1), future)
+
+    for method in (straight, LinearRegression()):
+        assert_frame_equal(
+            forecast(CELL[:99], 9, method=method).table, forecast(CELL[:99], 9, method="line").table
+        )
+
+
+@pytest.mark.parametrize(
+    "wrong, cause",
+    [
+        ({"capacity_ah": [2, 0, 1.9]}, "5 or more"),
+        ({"level": 90}, "level"),
+        ({"eol": 80}, "eol"),
+        ({"horizon": 0}, "horizon"),
+        ({"method": "magic"}, "unknown method"),
+        ({"method": lambda *_: [1.0]}, "per future cycle"),
+        ({"sisters": [[1, 2]]}, "sister 1"),
+    ],
+)
+def test_bad_arguments(wrong, cause):
+    with pytest.raises(InputError, match=cause):
+        forecast(**{"capacity_ah": LINE} | wrong)
+
+
+def write(path, capacity_ah):
+    pd.DataFrame({"capacity_ah": capacity_ah}).to_csv(path, index=False)
+    return path
+
+
+def test_the_command_scores_later_cycles_without_using_them(tmp_path, cli):
+    for number, capacity_ah in enumerate(SISTERS):
+        write(tmp_path / f"{number}.csv", capacity_ah)
+    cell, plot = tmp_path / "$x^$ cell.csv", tmp_path / "plots" / "cell.png"
+    answers = []
+    for record in (CELL, np.append(CELL[:150], 0.9 * CELL[150:200])):
+        words = ["--sisters", tmp_path, "--train", 150, "--json", "--plot", plot]
+        status, out, err = cli("forecast", write(cell, record), *words)
+        assert status == 0 and "not a sister" in err and "RUL" in err
+        answers.append(json.loads(out))
+    scores = [answer.pop("score")["rmse_soh"] for answer in answers]
+    assert answers[0] == answers[1] and scores[0] < 1.5 < scores[1]
+    assert plot.read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pytest import approx
+from sklearn.svm import SVR
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from cellfade import AdaBoostSVR, SwarmSVR, metrics
+from cellfade.models.adaboost import boost
+from cellfade.models.fitness import forward_splits, mc, mc_fitness, mc_splits
+from cellfade.models.importance import forest_importance, oob_importance
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(RNG.random((80, 3)), columns=["strong", "weak", "noise"])
+Y = 5 * X.strong + 1.5 * X.weak
+
+
+@parametrize_with_checks([SwarmSVR(population=6, iterations=3), AdaBoostSVR(n_estimators=4)])
+def test_scikit_learn_conventions(estimator, check):
+    check(estimator)
+
+
+def test_the_final_model_has_the_fitness_that_the_search_saw():
+    model = SwarmSVR("gwo", 10, 10).fit(X[:60], Y[:60], tune_on=(X[60:], Y[60:]))
+    assert model.saw_test_ and model.n_evaluations_ == 110 and isinstance(model.svr_, SVR)
+    test_rmse = metrics.rmse(Y[60:], model.predict(X[60:]))
+    assert test_rmse == approx(model.best_fitness_ * np.ptp(Y[:60]), rel=0.01)
+
+
+def test_folds():
+    assert [(len(a), b[0], b[-1]) for a, b in forward_splits(12)] == [
+        (6, 6, 7),
+        (8, 8, 9),
+        (10, 10, 11),
+    ]
+    assert [a.tolist() for a, _ in mc_splits(6, 3)] == [[0, 1], [2, 3], [4, 5], [0, 1, 2, 3]]
+    assert all(len(scored) == 6 for _, scored in mc_splits(6, 3))
+
+
+def test_mc_fitness_by_hand():
+    y = np.array([1.0, 2.0, 3.0])
+    swapped, flat, shifted = np.array([[1.0, 3, 2]]), np.full((1, 3), 2.0), y[None] + 1
+    assert mc(swapped, y, 2.0) == approx(2 / 3 - 2 * 0.25)
+    # k = 2: (5/12 + 2/3 + 2·0) / 4
+    assert mc_fitness([swapped, flat, shifted], [y] * 3) == approx(13 / 48)
+
+
+def test_one_round_of_boosting_by_hand():
+    say, weights = boost(np.full(4, 0.25), np.array([True, False, False, False]))
+    assert say == approx(np.log(3) / 2)
+    assert_allclose(weights, [1 / 2, 1 / 6, 1 / 6, 1 / 6])
+
+
+@pytest.mark.parametrize("threshold", [10.0, 1e-9])
+def test_boosting_stops_when_nothing_or_most_is_missed(threshold):
+    model = AdaBoostSVR(threshold=threshold).fit(X, Y)
+    assert model.estimator_weights_.tolist() == [1.0]
+    assert model.score(X, Y) > 0.95
+
+
+@pytest.mark.parametrize("resample", [False, True])
+def test_boosting_improves_on_a_weak_learner(resample):
+    settings = {"C": 0.1, "gamma": 1.0, "threshold": 0.08, "resample": resample}
+    one, many = (AdaBoostSVR(rounds, **settings).fit(X, Y) for rounds in (1, 20))
+    assert len(many.estimators_) > 1 and many.estimator_weights_.sum() == approx(1)
+    assert many.score(X, Y) > one.score(X, Y)
+
+
+@pytest.mark.parametrize("importance", [oob_importance, forest_importance])
+def test_importance_ranks_the_true_causes(importance):
+    shares = importance(X, Y, seed=0)
+    assert shares.strong > shares.weak > shares.noise and shares.sum() == approx(1)
+    assert shares.equals(importance(X, Y, seed=0))
+
+
+def test_errors_by_hand():
+    expected = {"mae": 2, "mape": 62.5, "mse": 5, "rmse": 5**0.5}
+    assert metrics.errors([2, 4], [1, 7]) == approx(expected)
+    with pytest.raises(ValueError, match="undefined"):
+        metrics.mape([0, 1], [1, 1])
+    with pytest.raises(ValueError, match="shapes"):
+        metrics.rmse([1, 2], [[1], [2]])
+
+
+def test_interval_scores_by_hand():
+    assert metrics.coverage([1, 5], [0, 0], [2, 2]) == 0.5
+    assert metrics.interval_score([1, 5], [0, 0], [2, 2], 0.9) == approx((2 + 62) / 2)
+    assert metrics.prognostic_horizon([30, 50, 70, 90], [100, 150, 105, 95], 100, 0.1) == 30
+    assert metrics.prognostic_horizon([30, 50], [100, np.inf], 100, 0.1) == 0
+
+
+def test_end_of_life():
+    capacity = [2.0, 1.5, 1.4, 1.3, 1.5]
+    assert metrics.end_of_life(capacity, 1.4) == 4
+    assert metrics.end_of_life(capacity, 1.4, [1, 10, 20, 30, 40]) == 30
+    assert [metrics.remaining_life(capacity, 1.4, now) for now in (1, 5)] == [3, 0]
+    assert metrics.end_of_life(capacity, 1.0) is metrics.remaining_life(capacity, 1.0, 1) is None

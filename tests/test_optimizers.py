@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from numpy import array as a
+from numpy.testing import assert_allclose, assert_array_equal
+
+from cellfade import minimize
+from cellfade.optimizers import METHODS, genetic, particles, sparrows, whales, wolves
+from cellfade.optimizers.search import Search
+
+BOX = [(-10, 10), (-5, 15)]
+
+
+def bowl(x):
+    return ((x - [3.0, 7.0]) ** 2).sum(axis=-1)
+
+
+def test_pso_velocity():
+    # 0.5·1 + 1·(4 - 2) + 0.25·(10 - 2)
+    assert particles.next_velocity(1.0, 2.0, 4.0, 10.0, 0.5, a([1.0, 0.25])) == 4.5
+
+
+def test_ga_pso_keeps_the_best_two_of_parents_and_children():
+    assert_allclose(particles.cross(a([0.0]), a([10.0]), 0.2), [[8], [2]])
+    search = Search(
+        lambda x: abs(x[:, 0] - 1.5) / 1e9, a([[0, 10]]), 2, 1, np.random.default_rng(0)
+    )
+    x = a([[0.0], [10.0]])
+    particles.breed(search, x, search.evaluate(x), 0.2)
+    assert_allclose(sorted(x[:, 0]), [0, 2])
+    assert search.evaluations == 4
+
+
+def test_ga_rules():
+    assert_array_equal(genetic.tournament(a([3, 1, 2]), a([[0, 2], [1, 0]])), [1, 2])
+    assert_allclose(genetic.blend(2.0, 6.0, 0.5, a([0, 0.5, 1])), [0, 4, 8])
+
+
+def test_gwo_rule():
+    # A = 0.5 and C = 1: the leaders 2, 4 and 6 propose 1.5, 2.5 and 3.5.
+    moved = wolves.hunt(a([[1.0]]), a([[2.0], [4.0], [6.0]]), 1.0, 0.75, 0.5)
+    assert_allclose(moved, [[2.5]])
+
+
+def test_ssa_rules():
+    x = a([[2.0, 4.0], [2.0, 4.0]])
+    assert_allclose(sparrows.discover(x[0], 0.5, True, 1.0), [1, 2])
+    assert_allclose(sparrows.discover(x[0], 0.5, False, 1.0), [3, 5])
+    followed = sparrows.follow(x, a([[2], [3]]), 4, a([1, 1]), a([11, 4]), 2.0, a([1, -1]))
+    assert_allclose(followed, [[0, 0], [2 * np.e, 2]])
+    scouted = sparrows.scout(x, a([[False], [True]]), a([1, 1]), a([6, 6]), 2.0, 2.0, 0.5)
+    assert_allclose(scouted, [[3, 7], [3, 4.5]])
+
+
+def test_issa_rules():
+    # A third of the way, ω = 1 - sin(30°) = 0.5.
+    assert_allclose(sparrows.discover_improved(2.0, 10.0, 0.25, True, 3.0, 1 / 3), 3)
+    assert_allclose(sparrows.discover_improved(2.0, 10.0, 0.25, False, 3.0, 1 / 3), 3.5)
+    assert_allclose([sparrows.gravity(0), sparrows.gravity(1)], [1, 0.1 + 0.9 * np.exp(-5)])
+    assert sparrows.scout_improved(2.0, 4.0, 8.0, True, 0.5, 3.0, -2.0) == 7
+    assert sparrows.scout_improved(2.0, 4.0, 8.0, False, 0.5, 3.0, -2.0) == -4
+
+
+def test_whale_rules():
+    draws = {"a": a([0.5, 2, 0.5]), "c": 1.5, "turn": 0.5, "p": a([0.2, 0.2, 0.8])}
+    assert_allclose(whales.swim(1.0, 4.0, 2.0, **draws), [1.5, -2, 4 - 3 * np.e**0.5])
+    assert_allclose(whales.adaptive_weights(0), (-0.25, 0.75))
+    assert_allclose(whales.adaptive_weights(1), (0.25, 0.25))
+    weighted = whales.swim(1.0, 4.0, 2.0, **draws, weights=(-0.25, 0.75))
+    assert_allclose(weighted, [-2.875, -2, -1 - 3 * np.e**0.5])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_converges_off_the_origin(method):
+    reach = {"random": 0.2, "grid": 0.2, "iwoa": 0.5}.get(method, 0.01)
+    ends = [minimize(bowl, BOX, method, 30, 100, seed, vectorized=True).fun for seed in range(5)]
+    assert np.median(ends) < reach
+
+
+def test_iwoa_owes_its_precision_to_the_origin():
+    def end(centre):
+        return minimize(
+            lambda x: ((x - centre) ** 2).sum(), [(-100, 100)] * 30, "iwoa", 40, 100
+        ).fun
+
+    assert end(0) < 1e-80 and end(30) > 0.01
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_is_seeded_counted_and_inside_the_box(method):
+    seen = []
+    result = minimize(lambda x: seen.append(x) or bowl(x), BOX, method, 10, 12, seed=1)
+    assert result.nfev == len(seen) == result.history_nfev[-1]
+    assert (a(seen) >= a(BOX)[:, 0]).all() and (a(seen) <= a(BOX)[:, 1]).all()
+    assert result.fun == bowl(a(seen)).min() == bowl(result.x) == result.history[-1]
+    assert (np.diff(result.history) <= 0).all()
+    again, other = (minimize(bowl, BOX, method, 10, 12, seed, vectorized=True) for seed in (1, 2))
+    assert_array_equal(again.history, result.history)
+    assert not np.array_equal(other.history, result.history)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cap_on_evaluations_is_met_exactly(method):
+    assert minimize(bowl, BOX, method, 10, 500, max_evaluations=121).nfev == 121
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_nan_is_never_the_best(method):
+    result = minimize(lambda x: np.nan if x[0] < 0 else bowl(x), BOX, method, 10, 10)
+    assert result.x[0] >= 0 and result.success
+
+
+def test_patience_ends_a_stalled_search():
+    assert minimize(lambda x: 1.0, BOX, "pso", 10, 40, patience=30).nit == 30
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"method": "bees"}, {"bounds": [(1, 0)]}, {"bounds": [0, 1]}, {"population": 1}]
+)
+def test_bad_arguments(wrong):
+    with pytest.raises(ValueError):
+        minimize(**{"f": bowl, "bounds": BOX} | wrong)

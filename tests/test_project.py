@@ -1,0 +1,128 @@
+"""The environment files, the layering, the help and the docs' examples."""
+
+import ast
+import graphlib
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+
+import cellfade
+import samples
+from cellfade.cli import build_parser
+from cellfade.files import atomic
+from cellfade.paths import HOME
+
+PAGES = [
+    HOME / "README.md",
+    HOME / "data/README.md",
+    HOME / "figures/README.md",
+    *sorted(HOME.glob("docs/*.md")),
+]
+COMMANDS = ["replicate", "check", "fetch", "cycles", "forecast", "estimate", "benchmark"]
+
+
+def test_conda_gets_the_same_pinned_environment():
+    project = tomllib.loads((HOME / "pyproject.toml").read_text())["project"]
+    pins = project["dependencies"] + sum(project["optional-dependencies"].values(), [])
+    *conda, pip = yaml.safe_load((HOME / "environment.yml").read_text())["dependencies"]
+    assert all("==" in pin for pin in pins) and f"python{project['requires-python']}" in conda
+    assert sorted(line for line in pip["pip"] if not line.startswith("-")) == sorted(pins)
+    assert project["version"] == cellfade.__version__
+    assert yaml.safe_load((HOME / "CITATION.cff").read_text())["version"] == cellfade.__version__
+
+
+def imports():
+    """Each module of the package, and all that it imports."""
+    graph = {}
+    for path in (HOME / "lib").rglob("*.py"):
+        name = ".".join(path.relative_to(HOME / "lib").with_suffix("").parts).removesuffix(
+            ".__init__"
+        )
+        graph[name] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                graph[name] |= {f"{node.module}.{alias.name}" for alias in node.names}
+    return {
+        name: {one if one in graph else one.rpartition(".")[0] or one for one in used}
+        for name, used in graph.items()
+    }
+
+
+def test_data_flows_one_way():
+    graph = imports()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(
+        graph
+    )  # raises on a cycle
+    allowed = {
+        "optimizers": "optimizers",
+        "models": "models|optimizers",
+        "readers": "readers|curves|cycle_table|errors|files",
+    }
+    for name, used in graph.items():
+        layer = name.split(".")[1:2]
+        ours = {one.split(".")[1] for one in used if one.startswith("cellfade.")}
+        if layer and layer[0] in allowed:
+            assert all(re.fullmatch(allowed[layer[0]], one) for one in ours), name
+        assert layer == ["plots"] or not any(re.match("matplotlib|seaborn", one) for one in used), (
+            name
+        )
+        assert layer == ["workspace"] or "claims" not in ours, name
+
+
+def test_help_loads_no_scientific_library():
+    program = "import sys, cellfade.cli as c; c.build_parser(); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_help_has_a_valid_example_and_each_option_is_documented(cli, command):
+    status, out, _ = cli(command, "--help")
+    example = shlex.split(out.split("example:")[1])
+    assert status == 0 and build_parser().parse_args(example[1:]).command == command
+    manual = "".join(page.read_text() for page in PAGES)
+    assert [flag for flag in re.findall(r"--[a-z][\w-]+", out) if flag not in manual] == []
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    (tmp_path / "a.csv").write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "a.csv") as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(HOME)))
+def test_links_and_examples(page, tmp_path, monkeypatch, cli):
+    text = page.read_text()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "aged").mkdir()
+    for life in (60, 70, 80):
+        samples.featured(life, life).to_csv(f"aged/{life}.csv", index=False)
+    samples.featured(160)[:120].to_csv("my_cell.csv", index=False)
+    samples.plain_log().set_axis(["Zeit", "Strom", "Spannung"], axis=1).to_csv(
+        "log.csv", index=False
+    )
+    names = {}
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.S | re.M):
+        if language == "python":
+            exec(code, names)
+            continue
+        for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+            if words[0] == "cellfade" and words[1] not in ("replicate", "check", "fetch"):
+                assert cli(*words[1:])[0] == 0, words
+            elif (
+                words[0] == "cellfade"
+            ):  # these take minutes or a network, and have their own tests
+                build_parser().parse_args(words[1:])
+            elif words[0] == "./run_all.sh" and words[1:2] not in (["--test"], ["--lab"]):
+                build_parser().parse_args(["replicate", *words[1:]])
