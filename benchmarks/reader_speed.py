@@ -1,0 +1,61 @@
+"""The cost of `read_cell` on long logs, beside a bare `pandas.read_csv` of the same file.
+
+    .venv/bin/python benchmarks/reader_speed.py
+
+The logs are made up: they measure speed, and give no result about batteries.
+"""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import measure
+
+from cellfade import read_cell
+
+SAMPLES_PER_CYCLE = 2000
+
+
+def write_log(path: Path, samples: int, style: str) -> None:
+    index = np.arange(samples)
+    phase, time_s = index % SAMPLES_PER_CYCLE / SAMPLES_PER_CYCLE, 4 * index
+    noise = np.random.default_rng(0).normal(0, 1e-4, (2, samples))
+    clock = (f"{t // 3600}:{t // 60 % 60:02}:{t % 60:02}" for t in time_s.tolist())
+    log = {
+        "Test Time (s)": list(clock) if style == "h:m:s" else time_s,
+        "Cycle Index": index // SAMPLES_PER_CYCLE + 1,
+        "Current (A)": np.where(phase < 0.5, 1.0, -1.0) + noise[0],
+        "Voltage (V)": np.interp(phase, [0, 0.5, 1], [3.0, 4.2, 3.0]) + noise[1],
+        "Temperature (C)": 25 + phase,
+    }
+    marks = {"sep": ";", "decimal": ","} if style == "decimal commas" else {}
+    pd.DataFrame(log).round(6).to_csv(path, index=False, **marks)
+
+
+def count_cycles(path: Path) -> int:
+    return len(read_cell(path))
+
+
+def count_rows(path: Path, separator: str) -> int:
+    return len(pd.read_csv(path, sep=separator))
+
+
+def main() -> None:
+    cases = [(count, "plain") for count in (500_000, 1_000_000, 2_000_000, 4_000_000)]
+    cases += [(2_000_000, "decimal commas"), (2_000_000, "h:m:s")]
+    print("samples  style           seconds  us_per_sample  times_read_csv  peak_mb  cycles")
+    with tempfile.TemporaryDirectory() as folder:
+        for samples, style in cases:
+            write_log(path := Path(folder, "log.csv"), samples, style)
+            seconds, peak_mb, cycles = measure(partial(count_cycles, path))
+            bare = measure(partial(count_rows, path, ";" if style == "decimal commas" else ","))[0]
+            print(
+                f"{samples:<8} {style:<15} {seconds:7.1f} {1e6 * seconds / samples:14.2f} "
+                f"{seconds / bare:15.1f} {peak_mb:8.0f} {cycles:7}"
+            )
+
+
+if __name__ == "__main__":
+    main()
