@@ -27,7 +27,7 @@ from cellfade.tasks import window_time_s, with_sound_charge
 
 HERE = Path(__file__).parent
 PEER_PYTHON = HERE / ".peer" / "bin" / "python"
-ROWS, SEEDS = 100, range(4)
+ROWS, SEEDS = 100, range(2)
 
 
 def problems() -> dict[str, tuple[np.ndarray, np.ndarray]]:

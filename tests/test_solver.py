@@ -95,7 +95,8 @@ def test_repeated_candidates_are_solved_once():
     assert fast.n_solved == 2
 
 
-def test_threads_do_not_change_the_result():
+def test_threads_do_not_change_the_result(monkeypatch):
+    monkeypatch.setattr(objective, "_WORTH_A_THREAD", 0)
     x, y, _ = problem("real", 80, 3, 0)
     one, two = (SwarmSVR("ssa", 20, 30, n_jobs=jobs).fit(x, y) for jobs in (1, 2))
     assert_array_equal(one.search_.history, two.search_.history)

@@ -15,6 +15,7 @@ MAX_ROWS = 1500
 MAX_FREE = 200
 STEPS_PER_ROW = 50
 _REMEMBERED = 256
+_WORTH_A_THREAD = 400_000  # kernel entries per call; below that, waking a thread costs more
 
 
 def reference_svr(c: float, gamma: float, epsilon: float, rows: int) -> SVR:
@@ -81,7 +82,7 @@ class SVRObjective:
     def _fit(
         self, fold: "_Fold", candidates: np.ndarray, shares: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        if not self._pool:
+        if not self._pool or len(candidates) * fold.y.size**2 < _WORTH_A_THREAD:
             return fold.fit(candidates, shares)
         # Slow fits are dealt out one by one; quick ones in one batch per thread.
         size = 1 if fold.y.size > MAX_FREE else -(-len(candidates) // self._threads)
