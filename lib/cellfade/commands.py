@@ -178,7 +178,9 @@ def _sisters(record: pd.DataFrame, arguments: Namespace) -> dict[str, pd.DataFra
             for family in read_cells(path, **_reading(arguments)).values():
                 sisters |= {str(path / name): table for name, table in family.items()}
     for name, table in list(sisters.items()):
-        if table["capacity_ah"].equals(record["capacity_ah"]):
+        both = record[["cycle", "capacity_ah"]].merge(table[["cycle", "capacity_ah"]], on="cycle")
+        agree = both.dropna().eval("capacity_ah_x == capacity_ah_y")
+        if len(agree) > 1 and agree.all():
             _say(f"{name}: the cell itself, so not a sister")
             del sisters[name]
         else:

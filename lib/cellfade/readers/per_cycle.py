@@ -10,8 +10,7 @@ from cellfade.readers.parts import Part
 
 
 def from_rows(parts: list[Part], name: str, report: list[str]) -> pd.DataFrame:
-    firsts = {part.roles["cycle"].min() if "cycle" in part.roles else 1 for part in parts}
-    if len(parts) > 1 and (len(firsts) == 1 or not all("cycle" in part.roles for part in parts)):
+    if len(parts) > 1 and not _continue_one_another(parts):
         raise SeveralCells(
             f"{name}: holds {len(parts)} tables whose cycles do not continue one another, so they "
             "look like different cells; name one file, or compare them with `cellfade benchmark`"
@@ -38,6 +37,13 @@ def from_rows(parts: list[Part], name: str, report: list[str]) -> pd.DataFrame:
     table = pd.concat([capacity_ah.rename("capacity_ah"), features.mask(infinite)], axis=1)
     table = pd.concat([cycle.rename("cycle"), table], axis=1).assign(flags=flags)
     return table.sort_values("cycle").reset_index(drop=True)
+
+
+def _continue_one_another(parts: list[Part]) -> bool:
+    if not all("cycle" in part.roles for part in parts):
+        return False
+    cycles = pd.concat(part.roles["cycle"].drop_duplicates() for part in parts)
+    return cycles.duplicated().sum() < min(len(part.roles) for part in parts) / 2
 
 
 def _cycle_numbers(rows: pd.DataFrame, name: str, report: list[str]) -> pd.Series:
