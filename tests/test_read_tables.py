@@ -186,6 +186,17 @@ def test_chunks_may_end_anywhere(tmp_path, monkeypatch, characters):
         read(tmp_path, noted + "4,oops,\n")
 
 
+def test_a_single_column(tmp_path):
+    table = read(tmp_path, "Capacity\n2,01\n\n1,98\n")
+    assert table.capacity_ah.tolist() == [2.01, 1.98]
+    assert "1 empty or text line" in "".join(table.attrs["report"])
+
+
+def test_a_word_among_numbers_does_not_drop_its_cycle(tmp_path):
+    with pytest.raises(InputError, match="line 3: 'failed'"):
+        read(tmp_path, "capacity,ir\n2.0,0.1\nfailed,0.1\n1.9,0.1\n")
+
+
 def test_the_named_options_settle_it(tmp_path):
     assert read(tmp_path, BAD["comma.tsv"][0], decimal=".").capacity_ah[0] == 1.1
     assert read(tmp_path, BAD["unit.csv"][0], units={"capacity": "mAh"}).capacity_ah[0] == 1.1

@@ -15,9 +15,10 @@ from cellfade.readers.layout import NoTable
 from cellfade.readers.nasa import NASA_LIMITS, find_cells, is_nasa, read_nasa
 from cellfade.readers.options import Options
 from cellfade.readers.ordering import order_parts, order_rows
-from cellfade.readers.parts import CONVERTERS, Part, read_parts
+from cellfade.readers.parts import Part
 from cellfade.readers.per_cycle import from_rows
 from cellfade.readers.series import find_curves
+from cellfade.readers.sheets import CONVERTERS, read_parts
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".mpt", ".bdf", *CONVERTERS}
 _MAYBE_SUFFIXES = {".txt", ".dat", ".tab"}

@@ -37,13 +37,12 @@ def find_layout(readings: list[Sheet], options: Options, report: list[str]) -> L
         if not any(map(is_number, cells[:3])) or (row == 0 and sheet.delimiter != " ")
         if (roles := find_columns(cells[: limits.MAX_COLUMNS + 1], options))
     ]
-    # Spaces split every title into words, so they are the last resort.
     usable = [one for one in found if _is_usable(one[2]) and _heads_numbers(one[0], one[1])]
     if not usable and not options.needs_capacity:
         usable = _feature_headers(readings, options)
     if not usable:
         raise _explain(readings[0], found, options)
-    sheet, row, roles = max(usable, key=lambda one: (one[0].delimiter != " ", len(one[2])))
+    sheet, row, roles = max(usable, key=_merit)
 
     header = list(sheet.head[row])
     if len(header) > limits.MAX_COLUMNS:
@@ -73,6 +72,12 @@ def find_layout(readings: list[Sheet], options: Options, report: list[str]) -> L
     cells = (cell for cells in body for cell in cells)
     decimal = options.decimal or find_decimal(cells, sheet.delimiter, sheet.name)
     return Layout(sheet, header, first_row, columns, decimal, is_series)
+
+
+def _merit(header: Header) -> tuple[bool, int, bool]:
+    """Spaces split every title into words, so they come last. In one column, commas are decimal."""
+    sheet, row, roles = header
+    return sheet.delimiter != " ", len(roles), len(sheet.head[row]) > 1 or sheet.delimiter == ";"
 
 
 def _feature_headers(readings: list[Sheet], options: Options) -> list[Header]:

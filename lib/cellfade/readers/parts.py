@@ -1,26 +1,18 @@
-"""The numbers of one file: a part per sheet, in seconds, amperes, volts, Ah and °C."""
+"""The numbers of one sheet, in seconds, amperes, volts, Ah and °C."""
 
+import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from cellfade.errors import InputError
 from cellfade.files import unguard_text
-from cellfade.readers import limits, values
+from cellfade.readers import values
 from cellfade.readers.columns import UNITS, bare
-from cellfade.readers.layout import Layout, NoTable, Sheet, find_layout
+from cellfade.readers.layout import Layout
 from cellfade.readers.options import Options
-from cellfade.readers.text import open_text
-from cellfade.readers.workbook import SIGNATURES, open_workbook
 
-CONVERTERS = {
-    ".res": "Arbin's binary format; export it from MITS Pro, or convert it with galvani or cellpy",
-    ".nda": "Neware's binary format; export it from BTSDA, or convert it with NewareNDA",
-    ".ndax": "Neware's binary format; export it from BTSDA, or convert it with NewareNDA",
-    ".mpr": "BioLogic's binary format; export it from EC-Lab as .mpt, or convert it with galvani",
-}
 # Without a stated unit: what is assumed, the largest believable value, and the usual alternative.
 _UNSTATED = {
     "time": ("s", np.inf, ""),
@@ -41,50 +33,7 @@ class Part:
     dates: pd.Series  # a few of its dates, as written
 
 
-def read_parts(path: Path, options: Options, report: list[str]) -> list[Part]:
-    """The sheets of a file that hold data. Time series take precedence over summaries."""
-    if converter := CONVERTERS.get(path.suffix.lower()):
-        raise InputError(f"{path}: {converter}")
-    layouts, refusals = [], []
-    for readings in _open(path, options, report):
-        try:
-            layouts.append(find_layout(readings, options, report))
-        except InputError as error:
-            if not isinstance(error, NoTable):
-                report.append(f"skipped {error}")
-            refusals.append((readings[0].name, error))
-    if not layouts:
-        raise min((error for _, error in refusals), key=lambda error: isinstance(error, NoTable))
-    chosen = [layout for layout in layouts if layout.is_series]
-    if not chosen:
-        chosen = [layout for layout in layouts if _holds_rows(layout)] or layouts[:1]
-        if len(chosen) > 1:
-            names = ", ".join(layout.sheet.name.removeprefix(f"{path} ") for layout in chosen)
-            raise InputError(f"{path}: sheets {names} each hold cycles; choose with --sheet NAME")
-    unused = [name for name, error in refusals if isinstance(error, NoTable)]
-    unused += [layout.sheet.name for layout in layouts if layout not in chosen]
-    report.extend(f"{name}: this sheet was not used" for name in unused)
-    return [_read(layout, options, report) for layout in chosen]
-
-
-def _open(path: Path, options: Options, report: list[str]) -> list[list[Sheet]]:
-    limits.check_file(path)
-    with path.open("rb") as file:
-        if file.read(4) in SIGNATURES:
-            return [[sheet] for sheet in open_workbook(path, options.sheet)]
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".ods"):
-        raise InputError(f"{path}: not a workbook; if it is text, name it .csv")
-    return [list(open_text(path, options.encoding, report))]
-
-
-def _holds_rows(layout: Layout) -> bool:
-    if "capacity" not in layout.columns:
-        return False
-    index, rows = layout.columns["capacity"].index, layout.sheet.head[layout.first_row :]
-    return any(len(row) > index and values.is_number(row[index]) for row in rows)
-
-
-def _read(layout: Layout, options: Options, report: list[str]) -> Part:
+def read_part(layout: Layout, options: Options, report: list[str]) -> Part:
     name, width = layout.sheet.name, len(layout.header)
     roles = {column.index: role for role, column in layout.columns.items()}
     wanted = sorted(roles) if layout.is_series else list(range(width))
@@ -150,7 +99,8 @@ def _convert(
     # Repeated headers, comments and footers hold no number, or are labelled as a total.
     first_cells = chunk.loc[text_rows].iloc[:, 0].astype(str).str.lower()
     labelled = first_cells.str.match(r"#|(grand )?total|sum|mean|average|avg|median|m[ai][nx]")
-    wordy = frame.loc[text_rows, numeric].isna().all(axis=1) & ~first_cells.str.match(r"[-+]?\d")
+    has_number = chunk.loc[text_rows].map(lambda cell: bool(re.match(r"[-+]?\d", str(cell))))
+    wordy = ~has_number.any(axis=1)
     skipped = text_rows[labelled | wordy]
     dropped.extend(skipped)
     for role in numeric:

@@ -49,6 +49,9 @@ def _continue_one_another(parts: list[Part]) -> bool:
 def _cycle_numbers(rows: pd.DataFrame, name: str, report: list[str]) -> pd.Series:
     if "cycle" not in rows:
         report.append(f"{name}: no cycle column, so the rows were numbered in order")
+        lines = rows.index.get_level_values(1)
+        if skipped := int(np.ptp(lines)) + 1 - len(lines):
+            report.append(f"{name}: {skipped} empty or text line(s) among them count as no cycle")
         return pd.Series(np.arange(1, len(rows) + 1), index=rows.index)
     cycle = rows["cycle"]
     for (file, line), value in cycle[~cycle.between(0, MAX_CYCLE) | (cycle % 1 != 0)].items():

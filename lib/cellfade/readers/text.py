@@ -149,7 +149,7 @@ def open_text(path: Path, encoding: str | None, report: list[str]) -> list[TextS
         raise InputError(f"{path}: cannot be read with --encoding {encoding} ({error})") from error
     if any("\0" in line for line in lines):
         raise InputError(f"{path}: a binary file, not a table; export it as CSV, text or xlsx")
-    used = [mark for mark in _DELIMITERS if mark == "," or any(mark in line for line in lines)]
+    used = [mark for mark in _DELIMITERS if mark in ",;" or any(mark in line for line in lines)]
     return [TextSheet(path, encoding, mark, lines) for mark in used]
 
 
