@@ -126,7 +126,9 @@ class Study:
 def show_table(table: pd.DataFrame, digits: int = 3) -> None:
     """The whole table, to a few significant digits. nbval compares the plain text."""
     text = table.map(lambda value: _rounded(value, digits))
-    page = text.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore")
+    # A pivot names its columns, which would head an empty first column.
+    unnamed = text.rename_axis(columns=None)
+    page = unnamed.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore")
     display({"text/plain": text.to_string(index=False), "text/html": page}, raw=True)
 
 
