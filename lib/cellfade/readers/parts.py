@@ -100,7 +100,7 @@ def _convert(
     first_cells = chunk.loc[text_rows].iloc[:, 0].astype(str).str.lower()
     labelled = first_cells.str.match(r"#|(grand )?total|sum|mean|average|avg|median|m[ai][nx]")
     has_number = chunk.loc[text_rows].map(lambda cell: bool(re.match(r"[-+]?\d", str(cell))))
-    wordy = ~has_number.any(axis=1)
+    wordy = ~has_number.to_numpy(bool).any(axis=1)
     skipped = text_rows[labelled | wordy]
     dropped.extend(skipped)
     for role in numeric:
