@@ -10,8 +10,10 @@ dependencies:
       - --constraint constraints.txt
       - --editable .
       - ipykernel==6.31.0
+      - ipywidgets==8.1.9
       - joblib==1.6.0
       - jupyterlab==4.7.0
+      - latex2mathml==3.81.1
       - matplotlib==3.11.2
       - nbconvert==7.18.0
       - nbformat==5.11.1
@@ -34,5 +36,6 @@ dependencies:
       - nbval==0.11.0
       - openpyxl==3.1.5
       - pytest==9.2.0
+      - pytest-xdist==3.9.0
       - pyyaml==6.0.5
       - ruff==0.17.7
