@@ -54,6 +54,7 @@ def test_charge_feature(name, expected):
         "capacity_ah": 1.0,
         "discharge_ah": 3800 / 3600,
         "discharge_time_s": 1800,
+        "discharge_current_a": 2,
         "min_voltage_time_s": 1900,
         "max_voltage_time_s": 0,
         "min_temperature_time_s": 100,
@@ -96,3 +97,9 @@ def test_every_fault_is_flagged_and_no_cycle_is_dropped():
     table = cycle_table(pair(sum(cases.values(), [])), LIMITS)
     assert table["flags"].tolist() == list(cases)
     assert table.capacity_ah[5] == 0
+
+
+def test_a_second_charge_that_starts_part_full_is_partial():
+    usual, short = [charge(), discharge()], [charge(0.9), discharge()]
+    table = cycle_table(pair([*usual * 3, *short, charge(), *short]), LIMITS)
+    assert table["flags"][3:].tolist() == ["", "extra_charge;partial_charge"]

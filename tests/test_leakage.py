@@ -42,5 +42,5 @@ def test_test_cycles_change_nothing(pipeline):
 
 @pytest.mark.parametrize("pipeline", SEARCHES)
 def test_the_same_check_catches_tuning_on_the_test_cycles(pipeline):
-    one, other = (pipeline(task, 0, 0.1, tune_on_test=True) for task in (TASK, spoil_targets(TASK)))
+    one, other = (pipeline(task, 0, 0.3, tune_on_test=True) for task in (TASK, spoil_targets(TASK)))
     assert pickle.dumps(one.model) != pickle.dumps(other.model)

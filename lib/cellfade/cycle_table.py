@@ -14,6 +14,9 @@ UNSOUND_DISCHARGE = ("partial_discharge", "faulty_discharge")
 # Shares of the voltage window.
 _NEAR_LIMIT = 0.05
 _FAR_BEYOND_LIMIT = 0.25
+# Shares of the usual charge. The second of two charges in a row may well start part full.
+_WHOLE_CHARGE = 0.8
+_WHOLE_SECOND_CHARGE = 0.95
 
 
 def cycle_table(cycles: list[Cycle], limits: Limits) -> pd.DataFrame:
@@ -60,7 +63,7 @@ def _find_faults(cycles: list[Cycle], table: pd.DataFrame, limits: Limits) -> di
     # Judged against neighbouring charges, never against the capacity that models must predict.
     usual_ah = table["charge_ah"].rolling(11, center=True, min_periods=1).median()
     partial_charge = (
-        (table["charge_ah"] < 0.8 * usual_ah)
+        (table["charge_ah"] < np.where(count > 1, _WHOLE_SECOND_CHARGE, _WHOLE_CHARGE) * usual_ah)
         | (charges["max_v"] < limits.upper_v - _NEAR_LIMIT * window_v)
         | (charges["last_current_share"] > charges["last_current_share"].median() + 0.1)
     )

@@ -34,6 +34,7 @@ DISCHARGE_FEATURES = [
     "discharge_ah",
     "discharge_time_s",
     *(ADABOOST_FEATURES[f"F{n}"] for n in range(3, 9)),
+    "discharge_current_a",
 ]
 
 GRID_STEP_V = 0.05
@@ -87,7 +88,7 @@ def charge_features(charge: Curve | None, limits: Limits) -> dict[str, float]:
 
 
 def discharge_features(discharge: Curve, limits: Limits) -> dict[str, float]:
-    """Capacity, discharge time and F3 to F8.
+    """Capacity, discharge time, F3 to F8 and the typical current.
 
     Capacity and time run to the first sample below the lower limit, as NASA's do. A discharge
     that never gets there has no such count, so its capacity is 0 unless the reader knows it.
@@ -107,6 +108,7 @@ def discharge_features(discharge: Curve, limits: Limits) -> dict[str, float]:
         capacity_ah = moved_as / SECONDS_PER_HOUR if below.size else 0.0
     measured = np.isfinite(temperature_c)
     has_temperature = measured.sum() > 1
+    load_a = -discharge.current_a[discharge.under_load]
     values = [
         capacity_ah,
         discharge.throughput_ah,
@@ -117,6 +119,7 @@ def discharge_features(discharge: Curve, limits: Limits) -> dict[str, float]:
         time_s[np.nanargmax(temperature_c)] if has_temperature else np.nan,
         np.trapezoid(voltage_v**2, time_s),
         np.trapezoid(temperature_c[measured] ** 2, time_s[measured]) if has_temperature else np.nan,
+        np.median(load_a) if load_a.size else np.nan,
     ]
     return dict(zip(["capacity_ah", *DISCHARGE_FEATURES], map(float, values), strict=True))
 
