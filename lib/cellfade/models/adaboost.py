@@ -25,20 +25,22 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
     """A weighted mean of RBF SVRs, each paying more heed to the rows that earlier ones missed.
 
     X and y are mapped to [0, 1] by the training rows, and a row is missed when its error exceeds
-    `threshold` on that scale. The weights scale each row's C or, with `resample`, draw a bootstrap
-    sample. Boosting stops at a learner that misses nothing, or half the weight or more; the latter
-    is kept only if it is the first.
+    `threshold` on that scale. With `threshold=None`, it is set so that the first learner misses
+    `missed_share` of the training rows, and `threshold_` holds it. The weights scale each row's C
+    or, with `resample`, draw a bootstrap sample. Boosting stops at a learner that misses nothing,
+    or half the weight or more; the latter is kept only if it is the first.
     """
 
     def __init__(
         self,
         n_estimators: int = 20,
-        threshold: float = 0.1,
+        threshold: float | None = 0.1,
         C: float = 1.0,
         gamma: float | str = "scale",
         epsilon: float = 0.01,
         resample: bool = False,
         random_state: Any = 0,
+        missed_share: float = 0.25,
     ) -> None:
         self.n_estimators = n_estimators
         self.threshold = threshold
@@ -47,10 +49,13 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
         self.epsilon = epsilon
         self.resample = resample
         self.random_state = random_state
+        self.missed_share = missed_share
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        if self.n_estimators < 1 or self.threshold <= 0:
+        if self.n_estimators < 1 or (self.threshold is not None and self.threshold <= 0):
             raise ValueError("n_estimators and threshold must be positive")
+        if not 0 < self.missed_share < 0.5:
+            raise ValueError("missed_share must lie between 0 and 0.5")
         x, target = validate_data(self, X, y, dtype=float, y_numeric=True)
         self.x_scaler_, self.y_scaler_ = MinMaxScaler(), MinMaxScaler()
         x = self.x_scaler_.fit_transform(x)
@@ -65,7 +70,11 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
             learner = SVR(C=self.C, gamma=self.gamma, epsilon=self.epsilon, tol=1e-4)
             used = counts > 0
             learner.fit(x[used], target[used], counts[used])
-            missed = np.abs(learner.predict(x) - target) > self.threshold
+            residuals = np.abs(learner.predict(x) - target)
+            if not says:
+                from_residuals = float(np.quantile(residuals, 1 - self.missed_share))
+                self.threshold_ = self.threshold or from_residuals
+            missed = residuals > self.threshold_
             say, weights = boost(weights, missed)
             useless = say < 1e-9
             if not (useless and says):

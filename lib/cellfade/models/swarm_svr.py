@@ -3,6 +3,7 @@
 import warnings
 from contextlib import closing
 from functools import partial
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from cellfade.models.objective import SVRObjective, reference_svr
 from cellfade.optimizers import minimize
 
 _NAMES = ("C", "gamma", "epsilon")
+_NEAR_BOUND = 0.01  # as a share of the bound itself
 
 
 class SwarmSVR(RegressorMixin, BaseEstimator):
@@ -45,6 +47,8 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     ----------
     best_params_, best_fitness_, n_evaluations_, search_, svr_
         The outcome, the whole search result, and scikit-learn's final fit.
+    on_bound_
+        The searched parameters that ended within 1% of a bound, so that the box chose them.
     n_capped_
         How many fits hit the solver's step cap and were repeated by libsvm.
     saw_test_
@@ -117,6 +121,8 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
             )
         c, gamma, epsilon = candidates(self.search_.x[None])[0].tolist()
         self.best_params_ = dict(zip(_NAMES, (c, gamma, epsilon)))
+        near = np.isclose([[c], [gamma], [epsilon]], ranges, rtol=_NEAR_BOUND, atol=0).any(axis=1)
+        self.on_bound_ = [name for name, ended in zip(_NAMES, near & searched) if ended]
         self.best_fitness_, self.n_evaluations_ = self.search_.fun, self.search_.nfev
         self.n_capped_ = objective.n_capped
         if self.n_capped_:
@@ -160,6 +166,6 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         if self.fitness == "mc":
             score = partial(mc_fitness, r2_weight=self.r2_weight)
             return build(x, y, mc_splits(len(x), self.cv), score)
-        if isinstance(self.cv, int):
-            return build(x, y, forward_splits(len(x), self.cv))
+        if isinstance(self.cv, Integral):
+            return build(x, y, forward_splits(len(x), int(self.cv)))
         return build(x, y, list(check_cv(self.cv).split(x, y)))

@@ -38,6 +38,7 @@ def minimize(
     max_evaluations: int | None = None,
     patience: int | None = None,
     tolerance: float = 1e-6,
+    trace: bool = False,
     **options: float,
 ) -> OptimizeResult:
     """Minimize `f` in a box, given as one (low, high) pair per dimension.
@@ -45,7 +46,8 @@ def minimize(
     `f` takes one point, or with `vectorized` one point per row. The search ends after
     `iterations`, after `max_evaluations`, or once `patience` iterations together gain less than
     `tolerance`. `options` go to the method. Beside `x`, `fun`, `nfev` and `nit`, the result has
-    `history` (the best value at the start and after each iteration) and `history_nfev`.
+    `history` (the best value at the start and after each iteration) and `history_nfev`. With
+    `trace`, `visited` holds every point that was scored, in order.
     """
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
@@ -57,7 +59,13 @@ def minimize(
     if population < 3 or iterations < 0 or (max_evaluations is not None and max_evaluations < 1):
         raise ValueError("need population >= 3, iterations >= 0 and max_evaluations >= 1")
 
-    score = f if vectorized else lambda points: np.array([f(point) for point in points])
+    visited = []
+
+    def score(points: np.ndarray) -> np.ndarray:
+        if trace:
+            visited.append(points.copy())
+        return f(points) if vectorized else np.array([f(point) for point in points])
+
     rng = np.random.default_rng(seed)
     search = Search(score, box, population, iterations, rng, max_evaluations, patience, tolerance)
     with suppress(OutOfEvaluations):
@@ -74,4 +82,5 @@ def minimize(
         history_nfev=counts,
         success=found,
         message="The search ran to its end." if found else "The objective was never finite.",
+        **({"visited": np.concatenate(visited)} if trace else {}),
     )

@@ -28,8 +28,12 @@ def pso(
     acceleration: float = 1.49618,
     max_speed: float = 0.2,
     crossover_rate: float | None = None,
+    redraw: bool = False,
 ) -> None:
-    """`max_speed` is a share of the box per iteration."""
+    """`max_speed` is a share of the box per iteration.
+
+    A coordinate that leaves the box stops at the wall or, with `redraw`, is drawn afresh.
+    """
     x, fitness = search.start()
     limit = max_speed * (search.high - search.low)
     velocity = search.rng.uniform(-limit, limit, x.shape)
@@ -42,15 +46,24 @@ def pso(
         pull = acceleration * search.rng.random((2, *x.shape))
         velocity = next_velocity(velocity, x, own_best, search.best_x, inertia, pull)
         velocity = velocity.clip(-limit, limit)
-        x = search.clip(x + velocity)
+        x = reassign(search, x + velocity) if redraw else search.clip(x + velocity)
         fitness = search.evaluate(x)
 
 
 def ga_pso(
-    search: Search, crossover_rate: float = 0.2, acceleration: float = 2.0, max_speed: float = 0.2
+    search: Search,
+    crossover_rate: float = 0.2,
+    acceleration: float = 2.0,
+    max_speed: float = 0.2,
+    redraw: bool = True,
 ) -> None:
     """PSO with selection and crossover. Its Eq. 24 has no inertia weight."""
-    pso(search, 1.0, acceleration, max_speed, crossover_rate)
+    pso(search, 1.0, acceleration, max_speed, crossover_rate, redraw)
+
+
+def reassign(search: Search, x: np.ndarray) -> np.ndarray:
+    """Step 6 of the GA-PSO paper: each coordinate outside the box gets a new one inside."""
+    return np.where((x < search.low) | (x > search.high), search.uniform(len(x)), x)
 
 
 def breed(search: Search, x: np.ndarray, fitness: np.ndarray, rate: float) -> None:

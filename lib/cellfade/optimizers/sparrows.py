@@ -11,14 +11,14 @@ _LARGEST_EXPONENT = 50.0
 
 
 def discover(x: np.ndarray, decay: np.ndarray, safe: bool, q: np.ndarray) -> np.ndarray:
-    """Eq. 9. `decay` is exp(-i/αT)."""
+    """Eq. 9. `decay` is exp(-t/αT), or with the rank i for t as in the original SSA."""
     return x * decay if safe else x + q
 
 
 def discover_improved(
     x: np.ndarray, best: np.ndarray, decay: np.ndarray, safe: bool, q: np.ndarray, progress: float
 ) -> np.ndarray:
-    """Eqs. 12 and 13."""
+    """Eqs. 12 and 13. `decay` is exp(-i/αT)."""
     weight = np.sin(np.pi * progress / 2 + np.pi) + 1
     return x + weight * ((best - x) * decay if safe else q)
 
@@ -26,13 +26,16 @@ def discover_improved(
 def follow(
     x: np.ndarray,
     rank: np.ndarray,
-    flock: int,
+    flock: float,
     leader: np.ndarray,
     worst: np.ndarray,
     q: np.ndarray,
     signs: np.ndarray,
 ) -> np.ndarray:
-    """Eq. 10. For a row A of signs, A⁺ is Aᵀ/d, so the step is a signed mean."""
+    """Eq. 10: ranks up to `flock`/2 gather at the leader, and the others fly off.
+
+    For a row A of signs, A⁺ is Aᵀ/d, so the step is a signed mean.
+    """
     starving = q * np.exp(np.minimum((worst - x) / rank**2, _LARGEST_EXPONENT))
     feeding = leader + (np.abs(x - leader) * signs).mean(axis=1, keepdims=True)
     return np.where(rank > flock / 2, starving, feeding)
@@ -70,11 +73,25 @@ def scout_improved(
     return best + pull * (best - x) * gauss if safe else x + pull * (x - worst) * np.abs(cauchy)
 
 
-def ssa(search: Search, discoverers: float = 0.7, scouts: float = 0.2, safety: float = 0.6) -> None:
+def ssa(
+    search: Search,
+    discoverers: float = 0.7,
+    scouts: float = 0.2,
+    safety: float = 0.6,
+    decay_by_rank: bool = False,
+    halve_flock: bool = False,
+) -> None:
+    """Eq. 9 decays with the iteration, as printed; `decay_by_rank` gives the original SSA's rule.
+
+    The better half of the followers gathers. With `halve_flock`, only those in the better half of
+    the whole flock do, which is none of them where half or more are discoverers.
+    """
     rng = search.rng
 
-    def discoverer_rule(x: np.ndarray, decay: np.ndarray, alarm: float, _: float) -> np.ndarray:
-        return discover(x[: len(decay)], decay, alarm < safety, rng.normal(size=decay.shape))
+    def discoverer_rule(x: np.ndarray, alpha: np.ndarray, alarm: float, now: float) -> np.ndarray:
+        this_iteration = now + 1 / search.iterations  # t/T, where t counts from 1
+        decay = _rank_decay(alpha, search) if decay_by_rank else np.exp(-this_iteration / alpha)
+        return discover(x[: len(alpha)], decay, alarm < safety, rng.normal(size=alpha.shape))
 
     def scout_rule(x: np.ndarray, fitness: np.ndarray, chosen: np.ndarray, *_: float) -> np.ndarray:
         is_best = (fitness[chosen] == fitness[0])[:, None]
@@ -82,7 +99,7 @@ def ssa(search: Search, discoverers: float = 0.7, scouts: float = 0.2, safety: f
         beta, k = rng.normal(size=x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
         return scout(x[chosen], is_best, x[0], x[-1], gap, beta, k)
 
-    _forage(search, discoverers, scouts, discoverer_rule, scout_rule)
+    _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
 
 
 def issa(
@@ -91,11 +108,13 @@ def issa(
     scouts: float = 0.2,
     safety: float = 0.6,
     scout_safety: float = 0.9,
+    halve_flock: bool = False,
 ) -> None:
+    """SSA with the discoverers of Eq. 13 and the scouts of Eq. 19. Followers are as in `ssa`."""
     rng = search.rng
 
-    def discoverer_rule(x: np.ndarray, decay: np.ndarray, alarm: float, now: float) -> np.ndarray:
-        q = rng.normal(size=decay.shape)
+    def discoverer_rule(x: np.ndarray, alpha: np.ndarray, alarm: float, now: float) -> np.ndarray:
+        q, decay = rng.normal(size=alpha.shape), _rank_decay(alpha, search)
         return discover_improved(x[: len(decay)], x[0], decay, alarm < safety, q, now)
 
     def scout_rule(
@@ -105,13 +124,18 @@ def issa(
         noise = rng.normal(size=shape), rng.standard_cauchy(shape)
         return scout_improved(x[chosen], x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
 
-    _forage(search, discoverers, scouts, discoverer_rule, scout_rule)
+    _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
+
+
+def _rank_decay(alpha: np.ndarray, search: Search) -> np.ndarray:
+    return np.exp(-np.arange(1.0, len(alpha) + 1)[:, None] / (alpha * search.iterations))
 
 
 def _forage(
     search: Search,
     discoverer_share: float,
     scout_share: float,
+    halve_flock: bool,
     discoverer_rule: Callable[..., np.ndarray],
     scout_rule: Callable[..., np.ndarray],
 ) -> None:
@@ -120,19 +144,19 @@ def _forage(
     split = min(max(round(discoverer_share * size), 1), size - 1)
     scout_count = max(round(scout_share * size), 1)
     rank = np.arange(1.0, size + 1)[:, None]
+    last_to_gather = size / 2 if halve_flock else (split + size) / 2
     x, fitness = search.start()
     for progress in search.generations():
         order = fitness.argsort(kind="stable")
         x, fitness = x[order], fitness[order]
         alarm, alpha = rng.random(), 1 - rng.random((split, 1))
-        decay = np.exp(-rank[:split] / (alpha * search.iterations))
-        found = search.clip(discoverer_rule(x, decay, alarm, progress))
+        found = search.clip(discoverer_rule(x, alpha, alarm, progress))
         found_fitness = search.evaluate(found)
 
         leader, rest = found[found_fitness.argmin()], x[split:]
         q, signs = rng.normal(size=(len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
         chosen = rng.permutation(size)[:scout_count]
-        followers = follow(rest, rank[split:], size, leader, x[-1], q, signs)
+        followers = follow(rest, rank[split:], 2 * last_to_gather, leader, x[-1], q, signs)
         others = search.clip(
             np.vstack([followers, scout_rule(x, fitness, chosen, alarm, progress)])
         )
