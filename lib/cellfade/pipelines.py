@@ -5,6 +5,9 @@ passed in by hand are how a notebook reads a paper as published.
 """
 
 import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -56,86 +59,143 @@ def gamma_of(sigma: Any) -> Any:
     return 0.5 / np.square(sigma)
 
 
-def pso_svr(task: Task, seed: int = 0, budget: float = 1.0, settings: dict | None = None) -> Fit:
-    """Cycle number to SOH as a fraction. PSO tunes σ alone, by the MC fitness.
+def report(task: Task, fit: Fit, factor: float = 1.0) -> dict[str, Any]:
+    """One run as a row: its errors, those of least squares on its inputs, and what was tuned.
 
-    Without `settings`, C, epsilon and parts are those that best forecast the last 30% of the
-    training cycles from the first 70%.
+    `factor` converts the target's unit, as from a fraction to points.
     """
+    baseline = linear(task.using(fit.features)).predicted
+    row = replace(task, y=factor * task.y).report(factor * fit.predicted, factor * baseline)
+    return row | tuning(fit.model)
+
+
+def tuning(model: Any) -> dict[str, Any]:
+    """A model's tuned values, which of them ended on a bound, and whether it saw test rows."""
+    return getattr(model, "best_params_", {}) | {
+        "on_bound": " and ".join(getattr(model, "on_bound_", [])),
+        "tuned_on_test": getattr(model, "saw_test_", False),
+    }
+
+
+def pso_svr(
+    task: Task,
+    seed: int = 0,
+    budget: float = 1.0,
+    settings: dict | None = None,
+    *,
+    r2_weight: float = 1.0,
+    sigma_range: tuple[float, float] | None = None,
+    population: int = 20,
+    iterations: int = 30,
+) -> Fit:
+    """Cycle number to SOH as a fraction. PSO tunes σ alone, by the MC fitness with a = `r2_weight`.
+
+    `settings` holds C, epsilon and parts, which the paper takes from cells of the same type: see
+    `best_pso_settings`. Without, they are those that best forecast the last 30% of the training
+    cycles from the first 70%.
+    """
+    sigma_range = sigma_range or SIGMA_RANGE_CYCLES
     if settings is None:
         X, y = task.training
         rows = np.arange(len(y))
-        rehearsal = score_pso_settings(
-            Task(rows, X, y, rows < round(0.7 * len(y))), spend(30, budget, 4)
+        rehearsal = Task(rows, X, y, rows < round(0.7 * len(y)))
+        scores = score_pso_settings(
+            rehearsal, spend(30, budget, 4), r2_weight=r2_weight, sigma_range=sigma_range
         )
-        settings = rehearsal.nsmallest(1, "rmse").to_dict("records")[0]
+        settings = best_pso_settings([scores])
     model = SwarmSVR(
         "pso",
-        20,
-        spend(30, budget),
+        population,
+        spend(iterations, budget),
         seed,
         C=settings["C"],
-        gamma=tuple(gamma_of(SIGMA_RANGE_CYCLES[::-1])),
+        gamma=tuple(gamma_of(sigma_range[::-1])),
         epsilon=settings["epsilon"],
         scale=False,
         fitness="mc",
         cv=settings["parts"],
+        r2_weight=r2_weight,
     )
     return fit_regressor(task, model)
 
 
-def score_pso_settings(task: Task, sigmas: int) -> pd.DataFrame:
-    """The test RMSE of each of PSO_SETTINGS, with σ the fittest of a grid in place of the swarm."""
+def score_pso_settings(
+    task: Task,
+    sigmas: int,
+    *,
+    choices: Mapping[str, Sequence] | None = None,
+    r2_weight: float = 1.0,
+    sigma_range: tuple[float, float] | None = None,
+) -> pd.DataFrame:
+    """The test RMSE of each C, epsilon and parts, with σ the fittest of a grid, not of a swarm."""
+    choices = choices or PSO_SETTINGS
     x, (_, y_train) = task.X.to_numpy(), task.training
-    pairs = list(product(PSO_SETTINGS["C"], PSO_SETTINGS["epsilon"]))
-    gammas = gamma_of(np.geomspace(*SIGMA_RANGE_CYCLES, sigmas))
+    pairs = list(product(choices["C"], choices["epsilon"]))
+    gammas = gamma_of(np.geomspace(*(sigma_range or SIGMA_RANGE_CYCLES), sigmas))
     grid = np.array([[(c, gamma, epsilon) for gamma in gammas] for c, epsilon in pairs])
     on_test = SVRObjective(x, task.y, [(np.flatnonzero(task.train), np.flatnonzero(~task.train))])
+    score = partial(mc_fitness, r2_weight=r2_weight)
     rows = []
-    for parts in (parts for parts in PSO_SETTINGS["parts"] if parts <= len(y_train)):
-        fitness = SVRObjective(x[task.train], y_train, mc_splits(len(y_train), parts), mc_fitness)
+    for parts in (parts for parts in choices["parts"] if parts <= len(y_train)):
+        fitness = SVRObjective(x[task.train], y_train, mc_splits(len(y_train), parts), score)
         fittest = np.array([line[fitness(line).argmin()] for line in grid])
         rows += [(*pair, parts, rmse) for pair, rmse in zip(pairs, on_test(fittest))]
-    return pd.DataFrame(rows, columns=[*PSO_SETTINGS, "rmse"])
+    return pd.DataFrame(rows, columns=["C", "epsilon", "parts", "rmse"])
 
 
-def grid_svr(task: Task, budget: float = 1.0, tune_on_test: bool = False) -> Fit:
-    """An SVR with the best C and gamma of a 9 × 9 grid."""
-    options = {"max_evaluations": spend(81, budget, 9)}
-    model = SwarmSVR("grid", 9, C=BOX, gamma=BOX, search_options=options)
+def best_pso_settings(scores: Iterable[pd.DataFrame]) -> dict[str, Any]:
+    """The settings with the lowest mean RMSE over several cells' `score_pso_settings`."""
+    means = pd.concat(scores).groupby(["C", "epsilon", "parts"], sort=False, as_index=False)["rmse"]
+    return means.mean().nsmallest(1, "rmse").drop(columns="rmse").to_dict("records")[0]
+
+
+def grid_svr(
+    task: Task, budget: float = 1.0, tune_on_test: bool = False, *, steps: int = 9, **settings: Any
+) -> Fit:
+    """An SVR with the best C and gamma of a logarithmic grid. `settings` go to `SwarmSVR`."""
+    options = {"max_evaluations": spend(steps**2, budget, 9)}
+    defaults: dict[str, Any] = {"C": BOX, "gamma": BOX, "cv": validation_folds(task)}
+    model = SwarmSVR("grid", steps, search_options=options, **defaults | settings)
     return fit_regressor(task, model, tune_on_test)
 
 
 def adaboost_svr(
-    task: Task, seed: int = 0, budget: float = 1.0, features: int = 5, tune_on_test: bool = False
+    task: Task,
+    seed: int = 0,
+    budget: float = 1.0,
+    features: int = 5,
+    tune_on_test: bool = False,
+    *,
+    rounds: int = 20,
+    **boosting: Any,
 ) -> Fit:
-    """The most important features by out-of-bag permutation, then boosting of a tuned SVR."""
+    """The most important features by out-of-bag permutation, then boosting of a tuned SVR.
+
+    The threshold comes from the training residuals. `boosting` goes to `AdaBoostSVR`.
+    """
     if task.X.shape[1] > features:
         task = task.using(
             top_features(oob_importance(*task.training, seed, spend(100, budget)), features)
         )
     kernel = grid_svr(task, budget, tune_on_test).model.best_params_
-    rounds = spend(20, budget)
-    fits = [
-        fit_regressor(task, AdaBoostSVR(rounds, threshold, **kernel, random_state=seed))
-        for threshold in ((0.02, 0.05, 0.1, 0.2) if tune_on_test else (0.1,))
-    ]
-    return min(fits, key=lambda fit: task.rmse(fit.predicted)) if tune_on_test else fits[0]
+    settings = {"threshold": None, "random_state": seed} | kernel | boosting
+    return fit_regressor(task, AdaBoostSVR(spend(rounds, budget), **settings))
 
 
 def issa_svr(
     task: Task, seed: int = 0, budget: float = 1.0, optimizer: str = "issa", **reading: Any
 ) -> Fit:
     """Table 1 of the ISSA-SVR paper: 300 iterations of 20 candidates, or 15 for GWO."""
-    population = 15 if optimizer == "gwo" else 20
-    return _box_search(task, optimizer, population, spend(300, budget), seed, **reading)
+    paper = {"population": 15 if optimizer == "gwo" else 20, "iterations": 300}
+    return swarm_svr(task, optimizer, seed, budget, **paper | reading)
 
 
 def iwoa_svm(
     task: Task, seed: int = 0, budget: float = 1.0, optimizer: str = "iwoa", **reading: Any
 ) -> Fit:
     """Table 3 of the IWOA-SVM paper: 100 iterations of 20 whales."""
-    return _box_search(task, optimizer, 20, spend(100, budget), seed, **reading)
+    paper = {"population": 20, "iterations": 100}
+    return swarm_svr(task, optimizer, seed, budget, **paper | reading)
 
 
 def ga_pso_svr(
@@ -147,10 +207,38 @@ def ga_pso_svr(
             top_features(forest_importance(*task.training, seed, spend(100, budget)), 4)
         )
     # That paper's plain PSO is its Eq. 24, which has no inertia weight.
-    options = {"patience": 30} | ({"inertia": 1, "acceleration": 2} if optimizer == "pso" else {})
-    return _box_search(
-        task, optimizer, 100, spend(40, budget), seed, search_options=options, **reading
-    )
+    plain = {"inertia": 1, "acceleration": 2, "redraw": True} if optimizer == "pso" else {}
+    paper: dict[str, Any] = {"population": 100, "iterations": 40}
+    paper["search_options"] = {"patience": 30} | plain
+    return swarm_svr(task, optimizer, seed, budget, **paper | reading)
+
+
+def swarm_svr(
+    task: Task,
+    optimizer: str,
+    seed: int,
+    budget: float,
+    *,
+    population: int,
+    iterations: int,
+    tune_on_test: bool = False,
+    **settings: Any,
+) -> Fit:
+    """A `SwarmSVR` in the papers' linear box. None states epsilon, so it is searched by default."""
+    defaults: dict[str, Any] = {
+        "C": BOX,
+        "gamma": BOX,
+        "epsilon": EPSILON_RANGE,
+        "log_scale": False,
+        "cv": validation_folds(task),
+    }
+    model = SwarmSVR(optimizer, population, spend(iterations, budget), seed, **defaults | settings)
+    return fit_regressor(task, model, tune_on_test)
+
+
+def validation_folds(task: Task) -> int:
+    """A forecast is validated far ahead, in one block; an estimate in three shorter ones."""
+    return 1 if list(task.X) == ["cycle"] else 3
 
 
 def persistence(task: Task) -> Fit:
@@ -176,14 +264,3 @@ def gaussian_process(task: Task) -> Fit:
         # A part that the data do not need ends on its bound, which is no fault.
         warnings.simplefilter("ignore", ConvergenceWarning)
         return fit_regressor(task, model)
-
-
-def _box_search(task: Task, *search: Any, tune_on_test: bool = False, **settings: Any) -> Fit:
-    """No paper states epsilon, so it is searched with C and gamma unless a notebook fixes it."""
-    defaults: dict[str, Any] = {
-        "C": BOX,
-        "gamma": BOX,
-        "epsilon": EPSILON_RANGE,
-        "log_scale": False,
-    }
-    return fit_regressor(task, SwarmSVR(*search, **defaults | settings), tune_on_test)
