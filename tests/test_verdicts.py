@@ -47,6 +47,10 @@ def test_paired_tests():
 def test_a_claim_is_judged_on_the_median_as_published():
     runs = pd.DataFrame(
         {"protocol": [claims.AS_PUBLISHED] * 3 + [claims.LEAK_FREE], "rmse": [6, 7, 50, 20]}
-    ).assign(cell="B0033", method="AdaBoost-SVR", baseline_rmse=30)
+    ).assign(cell="B0033", method="AdaBoost-SVR", baseline_rmse=[30, 30, 30, 40])
+    runs["on_bound"] = ["C", "C and gamma", "", "epsilon"]
     row = claims.judge("AdaBoost-SVR", "Fig. 4", runs).iloc[0]
-    assert row["published":].tolist() == [6.399, 7, 6, 50, 20, 30, "replicated"]
+    assert row["published":"verdict"].tolist() == [6.399, 7, 6, 50, 20, 30, "replicated"]
+    assert row.leak_free_baseline == 40  # the protocols' baselines are never pooled
+    assert row.on_bound == "C in 2 and gamma in 1 of 3 runs"
+    assert row.leak_free_on_bound == "epsilon in 1 of 1 runs"

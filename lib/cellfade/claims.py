@@ -1,7 +1,9 @@
 """Published numbers beside ours, and the scoreboard. No model or search imports this module."""
 
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from cellfade.files import write_csv
@@ -9,10 +11,17 @@ from cellfade.paths import HOME
 from cellfade.verdicts import VERDICTS, verdict
 
 AS_PUBLISHED = "as published (saw test cycles)"
+# Nothing was tuned on test cycles, but their errors chose our reading of the paper.
+BY_READING = "as published (reading saw test cycles)"
 LEAK_FREE = "leak-free"
 PROTOCOLS = [AS_PUBLISHED, LEAK_FREE]
+GROUPS = ["model result", "test function", "data statistic"]
 SHARED_TABLES = ("claims.csv", "statements.csv", "misses.csv")
 KEYS = ["paper", "item", "cell", "method", "metric"]
+COLUMNS = [
+    *(*KEYS, "published", "replicated", "low", "high", "leak_free", "baseline", "verdict"),
+    *("group", "saw_test", "leak_free_baseline", "on_bound", "leak_free_on_bound"),
+]
 # Each paper's headline: the mean RMSE of its own method over the cells of this item.
 HEADLINES = {
     "PSO-SVR": ("Table 1", "PSO-SVR", "points of SOH"),
@@ -23,7 +32,7 @@ HEADLINES = {
 }
 
 
-def published(paper: str, item: str) -> pd.DataFrame:
+def published(paper: str, item: str | None = None) -> pd.DataFrame:
     """The numbers that a paper reports for an item, as text, so that their rounding survives."""
     return _rows_of("published.csv", paper, item)
 
@@ -44,20 +53,39 @@ def judge(paper: str, item: str, runs: pd.DataFrame) -> pd.DataFrame:
         ours = runs[(runs["cell"] == claim["cell"]) & (runs["method"] == claim["method"])]
         if ours.empty:
             continue
-        seen, unseen = (
-            (ours[ours["protocol"] == name] if "protocol" in ours else ours)[claim["metric"]]
-            for name in PROTOCOLS
-        )
-        baseline = ours.get(f"baseline_{claim['metric']}", pd.Series(dtype=float))
+        seen = unseen = ours
+        if "protocol" in ours:
+            seen, unseen = (ours[(ours["protocol"] == LEAK_FREE) == side] for side in (False, True))
+        metric = claim["metric"]
+        values = seen[metric]
+        is_fitted = claim["group"] == GROUPS[0]
+        was_tuned = np.any(seen.get("tuned_on_test", True))
         rows.append(
-            {key: claim[key] for key in KEYS}
-            | {"published": float(claim["published"]), "replicated": seen.median()}
-            | {"low": seen.min(), "high": seen.max()}
-            | {"leak_free": unseen.median(), "baseline": baseline.median()}
-            | {"verdict": verdict(claim["kind"], claim["published"], seen.median())}
+            {key: claim[key] for key in [*KEYS, "group"]}
+            | {"published": float(claim["published"]), "replicated": values.median()}
+            | {"low": values.min(), "high": values.max(), "leak_free": unseen[metric].median()}
+            | {"baseline": _baseline(seen, metric), "leak_free_baseline": _baseline(unseen, metric)}
+            | {"verdict": verdict(claim["kind"], claim["published"], values.median())}
+            | {"saw_test": "no" if not is_fitted else "tuning" if was_tuned else "reading"}
+            | {"on_bound": bounds_reached(seen), "leak_free_on_bound": bounds_reached(unseen)}
         )
-    numbers = ["published", "replicated", "low", "high", "leak_free", "baseline"]
-    return pd.DataFrame(rows, columns=[*KEYS, *numbers, "verdict"])
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def bounds_reached(runs: pd.DataFrame) -> str:
+    """How often each tuned value ended on a bound, as in "C in 7 of 10 runs"."""
+    ended = runs["on_bound"].dropna() if "on_bound" in runs else []
+    counts = Counter(name for names in ended for name in names.split(" and ") if name)
+    listed = " and ".join(f"{name} in {counts[name]}" for name in sorted(counts))
+    return listed and f"{listed} of {len(ended)} runs"
+
+
+def headline(paper: str, numbers: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose mean is the paper's headline error."""
+    item, method, _ = HEADLINES[paper]
+    return numbers[
+        (numbers["item"] == item) & (numbers["method"] == method) & (numbers["metric"] == "rmse")
+    ]
 
 
 def paper_tables(figures: Path) -> list[Path]:
@@ -85,43 +113,57 @@ def read_shared(figures: Path, name: str) -> tuple[pd.DataFrame, list[str]]:
 
 
 def scoreboard(claims: pd.DataFrame) -> pd.DataFrame:
+    """Each paper's headline errors, and the verdicts of its model results that test a reading."""
+    claims = complete(claims)
+    counted = claims[(claims["group"] == GROUPS[0]) & (claims["identifying"] == "no")]
+    errors = ["published", "replicated", "leak_free", "baseline", "leak_free_baseline"]
     rows = []
-    for paper, (item, method, unit) in HEADLINES.items():
-        own = claims[claims["paper"] == paper]
-        headline = own[
-            (own["item"] == item) & (own["method"] == method) & (own["metric"] == "rmse")
-        ]
-        means = headline[["published", "replicated", "leak_free", "baseline"]].mean()
-        counts = own["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
-        errors = means.rename({"replicated": "as_published"}).to_dict()
-        rows.append({"paper": paper, "unit": unit} | errors | counts.to_dict())
+    for paper, (_, _, unit) in HEADLINES.items():
+        means = headline(paper, claims[claims["paper"] == paper])[errors].mean()
+        verdicts = counted.loc[counted["paper"] == paper, "verdict"]
+        rows.append(
+            {"paper": paper, "unit": unit}
+            | means.rename({"replicated": "as_published"}).to_dict()
+            | verdicts.value_counts().reindex(VERDICTS, fill_value=0).to_dict()
+        )
     return pd.DataFrame(rows)
 
 
 def scoreboard_markdown(board: pd.DataFrame) -> str:
+    """The headline errors. Each protocol stands beside least squares on its own inputs."""
     lines = [
-        "| Paper | RMSE in | Published | Replicated (saw test cycles) | Leak-free | Baseline "
-        "| Numbers replicated or better |",
+        "| Paper | RMSE in | Published | As published (saw test cycles) | Its baseline "
+        "| Leak-free | Its baseline |",
         "|---|---|--:|--:|--:|--:|--:|",
     ]
-    held, total = board["replicated"] + board["better"], board[VERDICTS].sum(axis=1)
-    for row, count, out_of in zip(board.itertuples(), held, total):
-        errors = (row.published, row.as_published, row.leak_free, row.baseline)
-        cells = [
-            row.paper,
-            row.unit,
-            *(f"{error:#.3g}" for error in errors),
-            f"{count} of {out_of}",
-        ]
+    errors = ["published", "as_published", "baseline", "leak_free", "leak_free_baseline"]
+    for row in board.to_dict("records"):
+        cells = [row["paper"], row["unit"], *(f"{row.get(name, np.nan):#.3g}" for name in errors)]
         lines.append(f"| {' | '.join(cells)} |")
-    share = held.sum() / total.sum()
-    lines.append(f"| All | | | | | | {held.sum()} of {total.sum()} ({share:.0%}) |")
     return "\n".join(lines)
 
 
-def _rows_of(name: str, paper: str, item: str) -> pd.DataFrame:
-    table = pd.read_csv(HOME / "data" / name, dtype=str)
-    rows = table[(table["paper"] == paper) & (table["item"] == item)]
+def complete(claims: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the columns that version 1 of claims.csv lacks."""
+    groups = _read("published.csv").set_index(KEYS)["group"]
+    claims = claims.reindex(columns=list(dict.fromkeys([*claims, *COLUMNS, "identifying"])))
+    return claims.assign(
+        group=groups.reindex(pd.MultiIndex.from_frame(claims[KEYS])).to_numpy(),
+        identifying=claims["identifying"].astype(object).fillna("no"),
+    )
+
+
+def _baseline(runs: pd.DataFrame, metric: str) -> float:
+    return runs[f"baseline_{metric}"].median() if f"baseline_{metric}" in runs else np.nan
+
+
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(HOME / "data" / name, dtype=str)
+
+
+def _rows_of(name: str, paper: str, item: str | None) -> pd.DataFrame:
+    table = _read(name)
+    rows = table[(table["paper"] == paper) & ((table["item"] == item) | (item is None))]
     if rows.empty:
         raise KeyError(f"data/{name} has nothing for {item} of {paper}")
     return rows

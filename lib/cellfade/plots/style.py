@@ -1,6 +1,8 @@
 """One look for every figure, and how figures are saved."""
 
+from io import BytesIO
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib as mpl
@@ -8,14 +10,36 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from cellfade.files import atomic
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+# A method or protocol has one colour in every figure. Those past Okabe and Ito's are Paul Tol's.
+NAMED_COLOURS = {
+    "as published": "#332288",
+    "leak-free": "#44AA99",
+    "pso": "#56B4E9",
+    "ga": "#E69F00",
+    "gwo": "#999933",
+    "ssa": "#CC79A7",
+    "issa": "#0072B2",
+    "woa": "#009E73",
+    "iwoa": "#D55E00",
+    "ga-pso": "#882255",
+    "adaboost": "#AA4499",
+    "svr": "#8C6D31",
+    "svm": "#8C6D31",
+    "gpr": "#117733",
+    "de": "#CC6677",
+    "grid": "#DDCC77",
+    "random": "#999999",
+}
 DASHES = ["-", "--", "-.", ":"]
 WIDTH_IN = 7.2  # two journal columns
 DPI = 200
+SCREEN_DPI = 120
 
 _STYLE = {
     **sns.axes_style("ticks"),
@@ -47,6 +71,36 @@ def panels(
     return figure, axes[:count]
 
 
+def colour_of(name: object, otherwise: str = "black") -> str:
+    """The colour of a method or protocol, however it is written: IWOA, iwoa or IWOA-SVM."""
+    key = str(name).lower().partition(" (")[0].removesuffix("-svr").removesuffix("-svm")
+    return NAMED_COLOURS.get(key, otherwise)
+
+
+def log_axis(axes: Any, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers. Call it after drawing, as the ticks fit the range."""
+    axes.set(**{f"{which}scale": "log"})
+    plain_ticks(getattr(axes, f"{which}axis"))
+
+
+def plain_ticks(axis: Any) -> None:
+    low, high = sorted(axis.get_view_interval())
+    if high < 4 * low:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def letter(figure: Figure) -> None:
+    """Put (a), (b) and so on before the titles of several panels, unless they have letters."""
+    shown = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    if len(shown) > 1 and not any(axes.get_title().startswith("(") for axes in shown):
+        for axes, mark in zip(shown, ascii_lowercase):
+            axes.set_title(f"({mark}) {axes.get_title()}".strip())
+
+
 def literal(text: object) -> str:
     """Users' text, safe from being typeset as mathematics."""
     return str(text).replace("$", r"\$")
@@ -54,6 +108,22 @@ def literal(text: object) -> str:
 
 def save(figure: Figure, *paths: Path, note: str = "") -> None:
     """Add one legend under all panels and a note above them, and write the same bytes each time."""
+    _finish(figure, note)
+    for path in paths:
+        undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
+        with atomic(path) as scratch:
+            figure.savefig(scratch, dpi=DPI, metadata=undated)
+
+
+def png(figure: Figure) -> bytes:
+    """The finished figure, for a screen."""
+    _finish(figure, "")
+    picture = BytesIO()
+    figure.savefig(picture, format="png", dpi=SCREEN_DPI)
+    return picture.getvalue()
+
+
+def _finish(figure: Figure, note: str) -> None:
     entries = {
         label: handle
         for axes in figure.axes
@@ -70,7 +140,3 @@ def save(figure: Figure, *paths: Path, note: str = "") -> None:
     # Lay out once, not once per file.
     ConstrainedLayoutEngine().execute(figure)
     figure.set_layout_engine(None)
-    for path in paths:
-        undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
-        with atomic(path) as scratch:
-            figure.savefig(scratch, dpi=DPI, metadata=undated)

@@ -1,0 +1,73 @@
+"""Figures of the verdicts: the scoreboard, a paper's readings, and effect sizes."""
+
+from collections.abc import Mapping
+from itertools import cycle as repeat
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cellfade.plots.style import COLOURS, colour_of, log_axis, panels
+
+
+def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
+    figure, (left, right) = panels(2, height_in=2.9, sharey=True)
+    start = pd.Series(0.0, board.index)
+    for verdict, colour in zip(verdicts, [COLOURS[0], COLOURS[5], COLOURS[4], COLOURS[1]]):
+        bars = left.barh(board["paper"], board[verdict], left=start, color=colour, label=verdict)
+        counts = [str(count or "") for count in board[verdict]]
+        ink = "white" if verdict in (verdicts[0], verdicts[-1]) else "black"
+        left.bar_label(bars, counts, label_type="center", fontsize=6.5, color=ink)
+        start += board[verdict]
+    left.set(xlabel="Numbers, less those that chose a reading", title="Model results, as published")
+    left.invert_yaxis()
+
+    right.axvline(1, color="0.4", linewidth=0.8, label="published")
+    markers = {
+        "as_published": ("o", "as published (saw test cycles)"),
+        "leak_free": ("s", "leak-free"),
+        "leak_free_baseline": ("x", "least squares"),
+    }
+    for shift, (column, (marker, label)) in zip((-0.15, 0, 0.15), markers.items()):
+        ratio, y = board.get(column, np.nan) / board["published"], np.arange(len(board)) + shift
+        right.plot(ratio, y, marker, color=colour_of(label), markersize=5, label=label)
+    right.set(xlabel="RMSE ÷ published RMSE", title="Headline error")
+    log_axis(right, "x")
+    right.grid(axis="y", color="0.9")
+    return figure
+
+
+def readings_figure(
+    ranked: pd.DataFrame, by: str, published: float, baseline: float, unit: str
+) -> Figure:
+    """One mark per reading, in order of its headline error."""
+    figure, (axes,) = panels(height_in=2.4)
+    rows = ranked.sort_values("headline_rmse", kind="stable")
+    rows = rows.assign(place=np.arange(1, len(rows) + 1))
+    for (value, own), colour, marker in zip(rows.groupby(by), repeat(COLOURS), repeat("os^Dv<")):
+        label = f"{by.replace('_', ' ')}: {value}"
+        axes.plot(own["place"], own["headline_rmse"], marker, color=colour, ms=2.5, label=label)
+    kept = rows[rows["kept"] == "yes"]
+    ring = {"markersize": 11, "markerfacecolor": "none", "color": "black"}
+    axes.plot(kept["place"], kept["headline_rmse"], "o", label="kept reading", **ring)
+    axes.axhline(published, color="black", linewidth=0.8, label="published")
+    axes.axhline(baseline, color="0.4", linewidth=0.8, linestyle="--", label="least squares")
+    axes.set(xlabel="Readings, in order of their error", ylabel=f"Headline RMSE ({unit})")
+    log_axis(axes)
+    return figure
+
+
+def effects_figure(tables: Mapping[str, pd.DataFrame], xlabel: str) -> Figure:
+    """A panel per table of `verdicts.effects`: each method's ratio, with its interval."""
+    height_in = 0.8 + 0.17 * max(map(len, tables.values()))
+    figure, all_axes = panels(len(tables), height_in=height_in)
+    for axes, (title, table) in zip(all_axes, tables.items()):
+        for place, row in enumerate(table.itertuples()):
+            colour = colour_of(row.Index)
+            axes.plot([row.low, row.high], [place, place], color=colour)
+            axes.plot(row.ratio, place, "o", color=colour, markersize=4.5)
+        axes.axvline(1, color="0.4", linewidth=0.8)
+        axes.set_yticks(range(len(table)), table.index)
+        axes.set(title=title, xlabel=xlabel, ylim=(len(table) - 0.5, -0.5))
+        log_axis(axes, "x")
+    return figure

@@ -1,0 +1,78 @@
+"""One paper's verdicts: its numbers, its claims in words, and a cause for each miss."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from cellfade import claims
+from cellfade.workspace import readings
+from cellfade.workspace.readings import NUMBER
+from cellfade.workspace.tables import rounded
+
+
+class Ledger:
+    """Entries are kept by name, so that a cell which runs again replaces its own."""
+
+    def __init__(self, paper: str) -> None:
+        self.paper = paper
+        self.items: dict[str, pd.DataFrame] = {}
+        self.statements: dict[tuple[str, str], dict[str, str]] = {}
+        self.reasons: dict[tuple, str] = {}
+        self.identifying: dict[str, dict[str, str]] = {}
+        self.tried: dict[tuple, pd.DataFrame] = {}
+
+    def judge(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
+        judged = claims.judge(self.paper, item, runs)
+        marks = ["yes" if named else "no" for named in self.identifies(judged)]
+        self.items[item] = judged.assign(identifying=marks)
+        return self.items[item]
+
+    def identifies(self, numbers: pd.DataFrame) -> list[bool]:
+        rules = self.identifying.values()
+        return [any(_matches(row, rule) for rule in rules) for row in numbers.to_dict("records")]
+
+    def add_readings(self, runs: pd.DataFrame, kept: readings.Reading) -> pd.DataFrame:
+        numbers = readings.beside_published(self.paper, runs, list(kept))
+        numbers["identifying"] = self.identifies(numbers)
+        numbers["change"] = [readings.differences(row, kept) for row in numbers.to_dict("records")]
+        self.tried[tuple(kept)] = numbers
+        return numbers
+
+    def claims(self) -> pd.DataFrame:
+        """All judged numbers, each with the range that the readings reach."""
+        judged = pd.concat(self.items.values(), ignore_index=True)
+        ranges = self._tried().groupby(NUMBER)["ours"].agg(readings_low="min", readings_high="max")
+        return judged.join(ranges, on=NUMBER)
+
+    def misses(self) -> pd.DataFrame:
+        judged = self.claims()
+        missed = judged[judged["verdict"] != "replicated"]
+        tried = dict(list(self._tried().groupby(NUMBER)))
+        causes = [
+            self._cause(miss, tried.get(tuple(miss[key] for key in NUMBER)))
+            for miss in missed.to_dict("records")
+        ]
+        return missed[[*claims.KEYS, "verdict"]].assign(explanation=causes)
+
+    def _tried(self) -> pd.DataFrame:
+        if not self.tried:
+            return pd.DataFrame(columns=[*NUMBER, "ours"])
+        return pd.concat(self.tried.values(), ignore_index=True).drop_duplicates(
+            [*NUMBER, "change"]
+        )
+
+    def _cause(self, miss: dict[str, Any], tried: pd.DataFrame | None) -> str:
+        reasons = [text for where, text in self.reasons.items() if _matches(miss, dict(where))]
+        sentences = reasons[:1]
+        if miss["low"] <= miss["published"] <= miss["high"]:
+            span = f"{rounded(miss['low'])} to {rounded(miss['high'])}"
+            sentences.append(f"Our seeds give {span}, which takes in the published value.")
+        if tried is not None:
+            sentences.append(readings.reach(tried))
+        return " ".join(sentences)
+
+
+def _matches(row: Mapping[str, Any], patterns: Mapping[str, str]) -> bool:
+    return all(re.fullmatch(pattern, row[key]) for key, pattern in patterns.items())

@@ -1,0 +1,48 @@
+"""How tables look in a notebook. The CSV files keep the tidy form."""
+
+import html
+from typing import Any
+
+import pandas as pd
+from IPython.display import display
+
+MARKS = {"replicated": "✓", "better": "↓", "close": "≈", "not replicated": "✗"}
+IDENTIFYING_MARK = "†"
+
+
+def show_table(table: pd.DataFrame, digits: int = 3, note: str = "") -> None:
+    """The whole table, to a few significant digits. nbval compares the plain text."""
+    text = table.map(lambda value: rounded(value, digits))
+    # A pivot names its columns, which would head an empty first column.
+    text.columns.names = [None] * text.columns.nlevels
+    labelled = any(text.index.names)
+    if labelled and text.columns.nlevels > 1:
+        text.index.names = [None] * text.index.nlevels
+    elif labelled:
+        text, labelled = text.reset_index(), False
+    page = text.to_html(index=labelled, border=0, classes="tex2jax_ignore mathjax_ignore")
+    plain = text.to_string(index=labelled)
+    if note:
+        page, plain = f"{page}<p><small>{html.escape(note)}</small></p>", f"{plain}\n{note}"
+    display({"text/plain": plain, "text/html": page}, raw=True)
+
+
+def side_by_side(sides: pd.DataFrame, rows: list[str], columns: list[str]) -> pd.DataFrame:
+    """Spread tidy numbers over a paper's rows and columns, with all other columns side by side."""
+    long = sides.melt([*rows, *columns], var_name="side", ignore_index=False)
+    long = long.sort_index(kind="stable")
+    wide = long.pivot(index=rows, columns=[*columns, "side"], values="value")
+    # Pivoting sorts, but a paper has an order of its own.
+    row_order = long.set_index(rows).index.unique()
+    column_order = long.set_index([*columns, "side"]).index.unique()
+    return wide.reindex(index=row_order, columns=column_order)
+
+
+def rounded(value: Any, digits: int = 3) -> str:
+    if not isinstance(value, tuple) and pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    if value == float("inf"):
+        return "not reached"
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
