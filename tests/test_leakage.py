@@ -4,6 +4,7 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -44,3 +45,18 @@ def test_test_cycles_change_nothing(pipeline):
 def test_the_same_check_catches_tuning_on_the_test_cycles(pipeline):
     one, other = (pipeline(task, 0, 0.3, tune_on_test=True) for task in (TASK, spoil_targets(TASK)))
     assert pickle.dumps(one.model) != pickle.dumps(other.model)
+
+
+def test_a_forecast_is_validated_on_the_whole_second_half_of_its_training_cycles():
+    forecast = replace(TASK, X=TABLE[["cycle"]])
+    assert [pipelines.iwoa_svm(task, 0, 0.02).model.cv for task in (forecast, TASK)] == [1, 3]
+
+
+def test_pso_svr_takes_its_settings_and_the_best_of_other_cells():
+    scores = pd.DataFrame({"C": [0.1, 1.0], "epsilon": 0.01, "parts": 3})
+    best = pipelines.best_pso_settings([scores.assign(rmse=[1, 2]), scores.assign(rmse=[4, 2])])
+    assert best == {"C": 1.0, "epsilon": 0.01, "parts": 3}
+    task = replace(TASK, X=TABLE[["cycle"]])
+    model = pipelines.pso_svr(task, 0, 0.1, best, r2_weight=0.0, sigma_range=(5, 10)).model
+    assert 5 <= (0.5 / model.best_params_["gamma"]) ** 0.5 <= 10.001
+    assert model.best_fitness_ > 0  # with a = 0, the fitness is a squared error

@@ -96,3 +96,16 @@ def test_end_of_life():
     assert metrics.end_of_life(capacity, 1.4, [1, 10, 20, 30, 40]) == 30
     assert [metrics.remaining_life(capacity, 1.4, now) for now in (1, 5)] == [3, 0]
     assert metrics.end_of_life(capacity, 1.0) is metrics.remaining_life(capacity, 1.0, 1) is None
+
+
+def test_a_threshold_from_the_residuals_gives_a_real_ensemble():
+    fixed, chosen = (AdaBoostSVR(threshold=value, gamma=1.0).fit(X, Y) for value in (0.1, None))
+    assert len(fixed.estimators_) == 1 < len(chosen.estimators_)
+    first = chosen.estimators_[0].predict(chosen.x_scaler_.transform(X.to_numpy()))
+    assert np.mean(abs(first - (Y - Y.min()) / np.ptp(Y)) > chosen.threshold_) == approx(0.25)
+
+
+def test_a_value_on_its_bound_is_reported():
+    search = {"gamma": 1.0, "random_state": 0, "population": 10, "iterations": 15}
+    assert SwarmSVR(C=(0.001, 0.01), **search).fit(X, Y).on_bound_ == ["C"]
+    assert SwarmSVR(C=1.0, gamma=(1e-4, 1e3), iterations=15).fit(X, Y).on_bound_ == []

@@ -1,64 +1,114 @@
 """nbval runs every notebook, and compares its outputs with the committed ones.
 
-The copies run on a tiny budget. Cells whose output depends on a search are tagged
-nbval-ignore-output: they must run, and `cellfade check` compares their numbers with a tolerance.
+The copies run on a tiny budget. Cells whose output depends on it are tagged nbval-ignore-output:
+they must run, and `cellfade check` compares their numbers with a tolerance.
 """
 
+import ast
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import nbformat
+import papermill
 import pytest
 
 from cellfade.paths import HOME
 
 NOTEBOOKS = sorted(path.name for path in HOME.glob("notebooks/*.ipynb"))
+RELEASE = "5ff18ad"
+TINY = {"seeds": 1, "budget": 0.02, "out": "out"}
+ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1", "OPENBLAS_NUM_THREADS": "1"}
 BREAKAGES = {
-    "01_pso_svr.ipynb": "from cellfade import metrics\nmetrics.mse = metrics.mae",
-    "00_overview.ipynb": "from cellfade import features\nfeatures.SECONDS_PER_HOUR = 3000",
+    "metric": ("01_pso_svr.ipynb", "from cellfade import metrics\nmetrics.mse = metrics.mae"),
+    "feature": ("00_overview.ipynb", "import cellfade.features as f\nf.SECONDS_PER_HOUR = 3000"),
+    "optimizer update": (
+        "04_iwoa_svr.ipynb",
+        "from cellfade.optimizers import whales as w\nsound = w.swim\n"
+        "w.swim = lambda *args, **named: 0.99 * sound(*args, **named)",
+    ),
+    "boosting weight": (
+        "02_adaboost_svr.ipynb",
+        "from cellfade.models import adaboost as a\nsound = a.boost\n"
+        "a.boost = lambda weights, missed: (sound(weights, missed)[0], weights)",
+    ),
 }
 
 
+def read(name):
+    return nbformat.read(HOME / "notebooks" / name, 4)
+
+
+def code_cells(name):
+    return [cell for cell in read(name).cells if cell.cell_type == "code"]
+
+
 def nbval(folder, name, breakage=""):
-    notebook = nbformat.read(HOME / "notebooks" / name, 4)
+    notebook = read(name)
     cell = next(c for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
-    cell.source += f"\nseeds, budget, out = 1, 0.02, 'out'\n{breakage}"
+    cell.source += "".join(f"\n{key} = {value!r}" for key, value in TINY.items()) + f"\n{breakage}"
     nbformat.write(notebook, folder / name)
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-x", "-q", name]
-    one_core = os.environ | {"LOKY_MAX_CPU_COUNT": "1", "OPENBLAS_NUM_THREADS": "1"}
-    return subprocess.run(command, cwd=folder, env=one_core, capture_output=True, text=True)
-
-
-@pytest.fixture(scope="module")
-def start(tmp_path_factory, request):
-    """Starts the selected runs two at a time, and gives each test its own."""
-    cases = [item.callspec.params for item in request.session.items if "start" in item.fixturenames]
-    with ThreadPoolExecutor(2) as pool:
-        yield {
-            tuple(case.values()): pool.submit(nbval, tmp_path_factory.mktemp("nbval"), **case)
-            for case in cases
-        }
+    # Without NASA's raw files, the outputs must be the same as with them.
+    environment = os.environ | ONE_CORE | {"CELLFADE_RAW": str(folder / "absent")}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_nbval_passes(start, name):
-    result = start[name,].result()
+def test_nbval_passes(tmp_path, name):
+    result = nbval(tmp_path, name)
     assert result.returncode == 0, result.stdout[-4000:]
 
 
-@pytest.mark.parametrize("name, breakage", BREAKAGES.items(), ids=["metric", "feature"])
-def test_nbval_fails_when_something_is_broken(start, name, breakage):
-    result = start[name, breakage].result()
+@pytest.mark.parametrize("fault", BREAKAGES)
+def test_nbval_fails_when_something_is_broken(tmp_path, fault):
+    result = nbval(tmp_path, *BREAKAGES[fault])
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout
+
+
+def test_nbval_compares_sixty_cells_that_show_more_than_a_picture():
+    compared = [
+        cell
+        for name in NOTEBOOKS
+        for cell in code_cells(name)
+        if "nbval-ignore-output" not in cell.metadata.get("tags", [])
+        and any("image/png" not in output.get("data", {}) for output in cell.outputs)
+    ]
+    assert len(compared) >= 60
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_is_committed_executed_in_full_and_without_debris(name):
-    notebook = nbformat.read(HOME / "notebooks" / name, 4)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    code = code_cells(name)
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert not any("injected-parameters" in cell.metadata.get("tags", []) for cell in code)
     assert not any(out.get("name") == "stderr" for cell in code for out in cell.outputs)
-    assert notebook.metadata.kernelspec.name == "python3"
+    assert read(name).metadata.kernelspec.name == "python3"
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_cells_are_short_and_every_parameter_is_used(name):
+    code = code_cells(name)
+    assert max(len(cell.source.splitlines()) for cell in code) <= 25
+    nodes = [node for cell in code for node in ast.walk(ast.parse(cell.source))]
+    assert all(ast.get_docstring(node) for node in nodes if isinstance(node, ast.FunctionDef))
+    used = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+    assert set(papermill.inspect_notebook(str(HOME / "notebooks" / name))) <= used
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS[:8])
+def test_a_copy_of_a_released_notebook_still_runs(tmp_path, monkeypatch, name):
+    shown = subprocess.run(
+        ["git", "show", f"{RELEASE}:notebooks/{name}"], cwd=HOME, capture_output=True
+    )
+    if shown.returncode:
+        pytest.skip(f"commit {RELEASE} is not in this copy's history")
+    copy = tmp_path / name
+    copy.write_bytes(shown.stdout)
+    released = papermill.inspect_notebook(str(copy))
+    assert set(released) <= set(papermill.inspect_notebook(str(HOME / "notebooks" / name)))
+    for key, value in (ONE_CORE | {"JUPYTER_PREFER_ENV_PATH": "1"}).items():
+        monkeypatch.setenv(key, value)
+    parameters = {key: value for key, value in TINY.items() if key in released}
+    papermill.execute_notebook(str(copy), None, parameters, cwd=str(tmp_path), progress_bar=False)
+    assert list((tmp_path / "out").rglob("*.png"))

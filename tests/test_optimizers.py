@@ -119,3 +119,36 @@ def test_patience_ends_a_stalled_search():
 def test_bad_arguments(wrong):
     with pytest.raises(ValueError):
         minimize(**{"f": bowl, "bounds": BOX} | wrong)
+
+
+def test_ssa_discoverers_shrink_with_the_iteration_as_eq_9_is_printed():
+    def shrinking(**options):
+        """How far the discoverers move to the origin in the only iteration, where t/T is 1."""
+        settings = {"safety": 1.0, "trace": True} | options
+        visited = minimize(lambda x: 0.0, [(0, 1)], "ssa", 20, 1, **settings).visited[:, 0]
+        return np.log(visited[20:34] / visited[:14].clip(1e-300))
+
+    with np.errstate(divide="ignore"):
+        by_iteration, by_rank = shrinking(), shrinking(decay_by_rank=True)
+    assert_allclose(by_rank[:4] / by_iteration[:4], [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize("method", ["ssa", "issa"])
+@pytest.mark.parametrize("halve_flock, gathering", [(False, 3), (True, 0)])
+def test_half_of_the_followers_gather(monkeypatch, method, halve_flock, gathering):
+    counts, follow = [], sparrows.follow
+
+    def counted(x, rank, flock, *rest):
+        counts.append((rank <= flock / 2).sum())
+        return follow(x, rank, flock, *rest)
+
+    monkeypatch.setattr(sparrows, "follow", counted)
+    minimize(bowl, BOX, method, 20, 1, halve_flock=halve_flock)
+    assert counts == [gathering]
+
+
+@pytest.mark.parametrize("redraw", [True, False])
+def test_ga_pso_re_assigns_a_particle_that_leaves_the_box(redraw):
+    options = {} if redraw else {"redraw": False}
+    result = minimize(lambda x: x[0], [(0, 1)], "ga-pso", 20, 20, trace=True, **options)
+    assert len(result.visited) == result.nfev and (result.visited == 0).any() != redraw

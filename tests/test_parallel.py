@@ -2,6 +2,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import cellfade
+from cellfade.optimizers import METHODS
 
 
 @pytest.fixture
@@ -30,3 +31,18 @@ def test_a_dask_cluster_gives_the_serial_result(trial):
         remote = cellfade.sweep(trial, scheduler=cluster.scheduler_address, **AXES)
         assert cluster.scheduler.n_tasks > 0
     assert_frame_equal(remote, cellfade.sweep(trial, workers=1, **AXES), check_exact=True)
+
+
+def test_a_changed_constant_and_a_new_optimizer_reach_the_workers(monkeypatch):
+    def trial(seed):
+        from cellfade import optimizers, pipelines
+
+        return {"box": pipelines.BOX, "known": "mine" in optimizers.METHODS}
+
+    monkeypatch.setattr("cellfade.pipelines.BOX", (1, 2))
+    monkeypatch.setitem(METHODS, "mine", lambda search: None)
+    changed = cellfade.sweep(trial, seed=range(2), workers=2)
+    assert changed.box.tolist() == [(1, 2)] * 2 and changed.known.all()
+    monkeypatch.undo()
+    restored = cellfade.sweep(trial, seed=range(2), workers=2)
+    assert restored.box.tolist() == [(0.01, 100)] * 2 and not restored.known.any()

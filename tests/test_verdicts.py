@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cellfade import claims
-from cellfade.verdicts import holm, p_lower, verdict
+from cellfade.verdicts import effects, holm, p_lower, verdict
 
 
 @pytest.mark.parametrize(
@@ -54,3 +54,15 @@ def test_a_claim_is_judged_on_the_median_as_published():
     assert row.leak_free_baseline == 40  # the protocols' baselines are never pooled
     assert row.on_bound == "C in 2 and gamma in 1 of 3 runs"
     assert row.leak_free_on_bound == "epsilon in 1 of 1 runs"
+
+
+def test_effects_take_the_problem_as_the_unit():
+    line = [1.0, 10, 100, 1, 10, 100]
+    errors = pd.DataFrame({"line": line, "same": line, "mixed": [2, 5, 200, 0.5, 20, 50]})
+    errors["half"] = errors.line * [0.4, 0.45, 0.5, 0.5, 5 / 9, 0.625]
+    table = effects(errors, "line")
+    assert table.ratio.tolist() == pytest.approx([1, 1, 0.5])
+    assert table.wins.tolist() == [0, 3, 6]
+    assert table.p_holm.tolist() == pytest.approx([1, 1, 3 / 64])
+    # The logarithms are ±ln 2, and t is 2.571 for five degrees of freedom.
+    assert table.high["mixed"] == pytest.approx(2 ** (2.571 / 5**0.5), rel=1e-3)

@@ -62,11 +62,11 @@ def gamma_of(sigma: Any) -> Any:
 def report(task: Task, fit: Fit, factor: float = 1.0) -> dict[str, Any]:
     """One run as a row: its errors, those of least squares on its inputs, and what was tuned.
 
-    `factor` converts the target's unit, as from a fraction to points.
+    `factor` converts the unit of the errors, as from a fraction to points.
     """
     baseline = linear(task.using(fit.features)).predicted
     row = replace(task, y=factor * task.y).report(factor * fit.predicted, factor * baseline)
-    return row | tuning(fit.model)
+    return row | {"predicted": fit.predicted} | tuning(fit.model)
 
 
 def tuning(model: Any) -> dict[str, Any]:

@@ -45,8 +45,11 @@ class Task:
         return replace(self, X=(self.X - self.X.min()) / (self.X.max() - self.X.min()))
 
     def errors(self, predicted: np.ndarray) -> dict[str, float]:
-        """MAE, MAPE, MSE and RMSE on the test rows, from predictions for all rows."""
-        return metrics.errors(self.y[~self.train], predicted[~self.train])
+        """MAE, MSE, RMSE and, unless a target is 0, MAPE on the test rows. Give all rows."""
+        true, tested = self.y[~self.train], predicted[~self.train]
+        if true.all():
+            return metrics.errors(true, tested)
+        return {m.__name__: m(true, tested) for m in (metrics.mae, metrics.mse, metrics.rmse)}
 
     def report(self, predicted: np.ndarray, baseline: np.ndarray) -> dict[str, Any]:
         """One run as a row: its predictions, its errors and a baseline's errors."""

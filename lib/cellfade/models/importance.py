@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.ensemble import RandomForestRegressor
 
+_PER_SPLIT = 1 / 3  # of the features: Breiman's setting for regression
+
 
 def oob_importance(X: pd.DataFrame, y: ArrayLike, seed: int = 0, trees: int = 100) -> pd.Series:
     """Algorithm 1 of the AdaBoost-SVR paper: each tree is scored on its own out-of-bag rows.
@@ -23,10 +25,15 @@ def oob_importance(X: pd.DataFrame, y: ArrayLike, seed: int = 0, trees: int = 10
 
 
 def forest_importance(
-    X: pd.DataFrame, y: ArrayLike, seed: int = 0, trees: int = 100, repeats: int = 5
+    X: pd.DataFrame,
+    y: ArrayLike,
+    seed: int = 0,
+    trees: int = 100,
+    repeats: int = 5,
+    max_features: float = _PER_SPLIT,
 ) -> pd.Series:
     """Eqs. 1 and 2 of the GA-PSO-SVR paper: the whole forest is scored on the rows it learnt."""
-    forest, x, target = _grow(X, y, seed, trees)
+    forest, x, target = _grow(X, y, seed, trees, max_features)
     repeated = np.tile(x, (repeats, 1)), np.tile(target, repeats)
     return _shares(_error_rise(forest.predict, *repeated, np.random.default_rng(seed)), X)
 
@@ -36,13 +43,12 @@ def top_features(importance: pd.Series, count: int) -> list[str]:
 
 
 def _grow(
-    X: pd.DataFrame, y: ArrayLike, seed: int, trees: int
+    X: pd.DataFrame, y: ArrayLike, seed: int, trees: int, max_features: float = _PER_SPLIT
 ) -> tuple[RandomForestRegressor, np.ndarray, np.ndarray]:
     x, target = X.to_numpy(float), np.asarray(y, dtype=float)
     # Trees work in single precision, and ignore differences below 1e-7.
     x = ((x - x.min(axis=0)) / np.maximum(np.ptp(x, axis=0), 1e-300)).astype(np.float32)
-    # A third of the features per split is Breiman's setting for regression.
-    forest = RandomForestRegressor(trees, max_features=1 / 3, random_state=seed)
+    forest = RandomForestRegressor(trees, max_features=max_features, random_state=seed)
     return forest.fit(x, target), x, target
 
 

@@ -15,6 +15,7 @@ from cellfade.plots.charts import (
     threshold,
     trend,
     zoom,
+    zoom_to_bulk,
 )
 from cellfade.plots.style import COLOURS, colour_of, letter, log_axis, panels, png, save
 
@@ -40,4 +41,5 @@ __all__ = [
     "threshold",
     "trend",
     "zoom",
+    "zoom_to_bulk",
 ]

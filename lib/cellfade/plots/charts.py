@@ -48,7 +48,7 @@ def predictions(
     end_of_training(axes, task.cycle[task.train].max())
 
 
-def measured(axes: Any, x: Any, y: Any, label: str = "measured", **labels: Any) -> None:
+def measured(axes: Any, x: Any, y: Any, label: str | None = "measured", **labels: Any) -> None:
     axes.plot(x, y, ".", color="0.25", markersize=2.5, label=label, zorder=3)
     axes.set(**labels)
 
@@ -64,6 +64,13 @@ def zoom(axes: Any, low: float, high: float) -> None:
                 style = {"color": line.get_color(), "markersize": 3, "clip_on": False}
                 axes.plot(x[beyond], np.full(beyond.sum(), edge), marker, **style)
     axes.set_ylim(low, high)
+
+
+def zoom_to_bulk(axes: Any, values: Any) -> None:
+    """`zoom` to the middle 90% of the values, with a margin, so that outliers squash nothing."""
+    low, high = np.quantile(values, [0.05, 0.95])
+    if high > low:
+        zoom(axes, low - 0.3 * (high - low), high + 0.3 * (high - low))
 
 
 def absolute_errors(axes: Any, task: Task, runs: pd.DataFrame, by: str, **labels: Any) -> None:

@@ -46,7 +46,16 @@ def readings_figure(
     rows = rows.assign(place=np.arange(1, len(rows) + 1))
     for (value, own), colour, marker in zip(rows.groupby(by), repeat(COLOURS), repeat("os^Dv<")):
         label = f"{by.replace('_', ' ')}: {value}"
-        axes.plot(own["place"], own["headline_rmse"], marker, color=colour, ms=2.5, label=label)
+        axes.plot(
+            own["place"],
+            own["headline_rmse"],
+            marker,
+            color=colour,
+            ms=3,
+            mew=0,
+            alpha=0.7,
+            label=label,
+        )
     kept = rows[rows["kept"] == "yes"]
     ring = {"markersize": 11, "markerfacecolor": "none", "color": "black"}
     axes.plot(kept["place"], kept["headline_rmse"], "o", label="kept reading", **ring)

@@ -20,7 +20,7 @@ class Ledger:
         self.items: dict[str, pd.DataFrame] = {}
         self.statements: dict[tuple[str, str], dict[str, str]] = {}
         self.reasons: dict[tuple, str] = {}
-        self.identifying: dict[str, dict[str, str]] = {}
+        self.identifying: list[dict[str, str]] = []
         self.tried: dict[tuple, pd.DataFrame] = {}
 
     def judge(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
@@ -29,15 +29,21 @@ class Ledger:
         self.items[item] = judged.assign(identifying=marks)
         return self.items[item]
 
+    def name_identifying(self, where: dict[str, str]) -> pd.DataFrame:
+        """Add a rule, and return the published numbers that it names."""
+        self.identifying.append(where)
+        numbers = claims.published(self.paper, where["item"])
+        return numbers[[_matches(row, where) for row in numbers.to_dict("records")]]
+
     def identifies(self, numbers: pd.DataFrame) -> list[bool]:
-        rules = self.identifying.values()
-        return [any(_matches(row, rule) for rule in rules) for row in numbers.to_dict("records")]
+        rows = numbers.to_dict("records")
+        return [any(_matches(row, rule) for rule in self.identifying) for row in rows]
 
     def add_readings(self, runs: pd.DataFrame, kept: readings.Reading) -> pd.DataFrame:
         numbers = readings.beside_published(self.paper, runs, list(kept))
         numbers["identifying"] = self.identifies(numbers)
         numbers["change"] = [readings.differences(row, kept) for row in numbers.to_dict("records")]
-        self.tried[tuple(kept)] = numbers
+        self.tried[*kept, *numbers["item"].unique()] = numbers
         return numbers
 
     def claims(self) -> pd.DataFrame:

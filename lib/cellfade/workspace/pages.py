@@ -6,9 +6,34 @@ import re
 from pathlib import Path
 
 import nbformat
+from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from cellfade.files import write_text
+
+# nbconvert's page, less the scripts that it would fetch.
+_TEMPLATE = """{% extends "lab/index.html.j2" %}
+{% block html_head_js_requirejs %}{% endblock %}
+{% block html_head_js_mathjax %}
+<style>math { font-size: 1.15em } math[display=block] { margin: 1em 0; overflow-x: auto }</style>
+{% endblock %}
+{% block html_head_js_mermaidjs %}{% endblock %}"""
+
+
+class _MathMLRenderer(IPythonRenderer):
+    """Browsers typeset MathML by themselves, so the equations need no network."""
+
+    def block_math(self, body: str) -> str:
+        return convert(body, display="block")
+
+    def inline_math(self, body: str) -> str:
+        return convert(body)
+
+
+class _OfflineExporter(HTMLExporter):
+    def markdown2html(self, source: str) -> str:
+        return MarkdownWithMath(renderer=_MathMLRenderer(escape=False)).render(source)
 
 
 def write_pages(notebooks: list[Path], folder: Path) -> None:
@@ -16,7 +41,9 @@ def write_pages(notebooks: list[Path], folder: Path) -> None:
     links = [f'<a href="{html.escape(p.stem)}.html">{html.escape(p.stem)}</a>' for p in notebooks]
     style = "padding:1em;font:14px sans-serif;color:#0072B2;border-bottom:1px solid #ccc"
     bar = f'<nav style="{style}">{" · ".join(links)}</nav>'
-    exporter = HTMLExporter(exclude_input_prompt=True, exclude_output_prompt=True)
+    exporter = _OfflineExporter(
+        raw_template=_TEMPLATE, exclude_input_prompt=True, exclude_output_prompt=True
+    )
     exporter.log.setLevel(logging.ERROR)
     for path in notebooks:
         page, _ = exporter.from_notebook_node(

@@ -64,8 +64,9 @@ def reach(own: pd.DataFrame) -> str:
     nearest = own.loc[(own["ours"] - float(printed)).abs().idxmin()]
     low, high = own["ours"].min(), own["ours"].max()
     side = "inside" if low <= float(printed) <= high else "outside"
+    which = f"has {nearest['change']}" if nearest["change"] else "is one run of the kept reading"
     return (
         f"{len(own)} readings give {rounded(low)} to {rounded(high)}, with the published {printed} "
         f"{side}. The nearest, {rounded(nearest['ours'])} "
-        f"({verdict(kind, printed, nearest['ours'])}), has {nearest['change'] or 'no change'}."
+        f"({verdict(kind, printed, nearest['ours'])}), {which}."
     )

@@ -22,7 +22,7 @@ from cellfade.workspace.tables import IDENTIFYING_MARK, MARKS, rounded, show_tab
 _LIBRARIES = ("cellfade", "numpy", "scipy", "scikit-learn", "pandas", "numba", "matplotlib")
 _LABELS = ["cell", "method", "metric"]
 _SAW_TEST = {
-    "tuning": "Ours is tuned on the test cycles.",
+    "tuning": "Ours saw the test cycles, in tuning or in the choice of features.",
     "reading": "Nothing is tuned on the test cycles, but our choice of reading saw them.",
 }
 
@@ -75,9 +75,8 @@ class Study:
     def identify_by(self, item: str, **where: str) -> None:
         """Name published numbers that choose the reading, by regular expressions on their cell,
         method or metric. They are marked, and are no evidence for it."""
-        self._ledger.identifying[item] = {"item": item} | where
-        numbers = claims.published(self.paper, item)
-        show_table(numbers.loc[self._ledger.identifies(numbers), ["item", *_LABELS, "published"]])
+        named = self._ledger.name_identifying({"item": item} | where)
+        show_table(named[["item", *_LABELS, "published"]])
 
     def claim(
         self,
@@ -165,7 +164,7 @@ class Study:
         """
 
         def trial(reading: readings.Reading, seed: int) -> list[dict[str, Any]]:
-            return [row | reading for row in experiment(kept | reading)]
+            return [kept | reading | row for row in experiment(kept | reading)]
 
         runs = self.sweep(trial, reading=readings.combinations(choices, kept, budget), seed=[0])
         ranked = readings.rank(self.paper, self._ledger.add_readings(runs, kept), kept)

@@ -1,0 +1,47 @@
+"""Sliders and menus for the playground."""
+
+from collections.abc import Callable, Iterable
+from math import log10
+from typing import Any
+
+import ipywidgets as widgets
+from IPython import get_ipython
+from IPython.display import display
+
+
+def choice(label: str, options: Iterable[str], value: str | None = None) -> widgets.Widget:
+    names = list(options)
+    return widgets.Dropdown(options=names, value=value or names[0], **_look(label))
+
+
+def slider(label: str, low: float, high: float, step: float, value: float) -> widgets.Widget:
+    kind = widgets.IntSlider if isinstance(step, int) else widgets.FloatSlider
+    return kind(value, min=low, max=high, step=step, continuous_update=False, **_look(label))
+
+
+def log_slider(label: str, low: float, high: float, value: float) -> widgets.Widget:
+    limits = {"min": log10(low), "max": log10(high), "step": 0.1}
+    return widgets.FloatLogSlider(value, continuous_update=False, **limits, **_look(label))
+
+
+def explore(show: Callable[..., None], **controls: widgets.Widget) -> None:
+    """Call `show` with the controls' values whenever one moves; in a headless run, just once.
+
+    A stored widget is dead on a git host or an HTML page, and has a new id on every run.
+    """
+    if not _has_a_reader():
+        show(**{name: control.value for name, control in controls.items()})
+        return
+    panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+    display(widgets.VBox([panel, widgets.interactive_output(show, controls)]))
+
+
+def _has_a_reader() -> bool:
+    """A front end offers to answer input(); papermill and nbval do not."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return bool(kernel and kernel.get_parent()["content"].get("allow_stdin"))
+
+
+def _look(label: str) -> dict[str, Any]:
+    sizes = {"style": {"description_width": "130px"}, "layout": {"width": "370px"}}
+    return {"description": label} | sizes
