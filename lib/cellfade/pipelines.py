@@ -145,7 +145,9 @@ def score_pso_settings(
 
 def best_pso_settings(scores: Iterable[pd.DataFrame]) -> dict[str, Any]:
     """The settings with the lowest mean RMSE over several cells' `score_pso_settings`."""
-    means = pd.concat(scores).groupby(["C", "epsilon", "parts"], sort=False, as_index=False)["rmse"]
+    means = pd.concat(list(scores)).groupby(["C", "epsilon", "parts"], sort=False, as_index=False)[
+        "rmse"
+    ]
     return means.mean().nsmallest(1, "rmse").drop(columns="rmse").to_dict("records")[0]
 
 

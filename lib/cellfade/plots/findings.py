@@ -77,6 +77,6 @@ def effects_figure(tables: Mapping[str, pd.DataFrame], xlabel: str) -> Figure:
             axes.plot(row.ratio, place, "o", color=colour, markersize=4.5)
         axes.axvline(1, color="0.4", linewidth=0.8)
         axes.set_yticks(range(len(table)), table.index)
-        axes.set(title=title, xlabel=xlabel, ylim=(len(table) - 0.5, -0.5))
+        axes.set(title=title.replace(", ", ",\n"), xlabel=xlabel, ylim=(len(table) - 0.5, -0.5))
         log_axis(axes, "x")
     return figure

@@ -16,7 +16,7 @@ from cellfade.files import atomic
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
-# A method or protocol has one colour in every figure. Those past Okabe and Ito's are Paul Tol's.
+# A method, protocol or cell has one colour in every figure. Those past Okabe and Ito's are Paul Tol's.
 NAMED_COLOURS = {
     "as published": "#332288",
     "leak-free": "#44AA99",
@@ -35,6 +35,8 @@ NAMED_COLOURS = {
     "de": "#CC6677",
     "grid": "#DDCC77",
     "random": "#999999",
+    **dict(zip(["b0005", "b0006", "b0007", "b0018", "b0029", "b0031"], COLOURS)),
+    **{"b0033": COLOURS[1], "b0034": COLOURS[0], "b0036": COLOURS[3], "b0045": COLOURS[6]},
 }
 DASHES = ["-", "--", "-.", ":"]
 WIDTH_IN = 7.2  # two journal columns
@@ -86,7 +88,7 @@ def log_axis(axes: Any, which: str = "y") -> None:
 def plain_ticks(axis: Any) -> None:
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -124,16 +126,15 @@ def png(figure: Figure) -> bytes:
 
 
 def _finish(figure: Figure, note: str) -> None:
-    entries = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels())
-    }
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels()):
+            entries.setdefault(label, handle)
     for axes in figure.axes:
         if legend := axes.get_legend():
             legend.remove()
     if entries and not figure.legends:
-        columns = max(min(len(entries), 110 // (max(map(len, entries)) + 7)), 1)
+        columns = max(min(len(entries), 118 // (max(map(len, entries)) + 10)), 1)
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     if note:
         figure.suptitle(note, fontsize=7.5, style="italic")

@@ -40,7 +40,7 @@ def rank(paper: str, numbers: pd.DataFrame, kept: Reading) -> pd.DataFrame:
     over the published value, or for correlations of their difference.
     """
     choices, value = list(kept), numbers["published"].astype(float)
-    relative = np.log((numbers["ours"] / value).abs())
+    relative = np.log((numbers["ours"] / value).abs().where(numbers["identifying"]))
     gap = (numbers["ours"] - value).where(numbers["kind"] == "correlation", relative)
     is_headline = numbers.index.isin(claims.headline(paper, numbers).index)
     parts = numbers[choices].assign(
