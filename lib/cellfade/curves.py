@@ -21,6 +21,8 @@ class Curve:
     counted_ah: float | None = None  # capacity already known; NaN when the source disowns it
     cycle: int | None = None  # the cycler's own number
     lost_samples: bool = False
+    pulses_ah: float = 0.0  # what flowed the other way in between
+    run: int = 0  # changes where the test was restarted
 
     def without_gaps(self) -> "Curve":
         """The curve without its unreadable samples, remembering that there were some."""
@@ -41,6 +43,10 @@ class Curve:
         """Which samples carry current in this curve's own direction, above rest noise."""
         forward_a = self.current_a if self.kind == "charge" else -self.current_a
         return forward_a > 0.01 * forward_a.max(initial=0.0)
+
+    @property
+    def is_pulsed(self) -> bool:
+        return self.pulses_ah > 0 and self.pulses_ah > 0.01 * self.throughput_ah
 
     @property
     def throughput_ah(self) -> float:
@@ -83,8 +89,20 @@ def pair(curves: Iterable[Curve]) -> list[Cycle]:
 
 def infer_limits(cycles: list[Cycle]) -> Limits:
     """The typical top of the charges and bottom of the discharges, to 10 mV."""
-    discharges = [cycle.discharge for cycle in cycles]
-    charges = [cycle.charge for cycle in cycles if cycle.charge] or discharges
-    upper_v = np.median([curve.voltage_v.max() for curve in charges if curve.voltage_v.size])
-    lower_v = np.median([curve.voltage_v.min() for curve in discharges if curve.voltage_v.size])
-    return Limits(round(float(upper_v), 2), round(float(lower_v), 2))
+    discharges = _steady([cycle.discharge for cycle in cycles])
+    charges = _steady([cycle.charge for cycle in cycles if cycle.charge]) or discharges
+    upper_v = typical([curve.voltage_v.max() for curve in charges], charges)
+    lower_v = typical([curve.voltage_v.min() for curve in discharges], discharges)
+    return Limits(round(upper_v, 2), round(lower_v, 2))
+
+
+def typical(values: list[float], curves: list[Curve]) -> float:
+    """The median of a value of each curve, in which a curve counts by the charge that it moved."""
+    weights = np.nan_to_num([curve.throughput_ah for curve in curves], posinf=0.0) + 1e-30
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _steady(curves: list[Curve]) -> list[Curve]:
+    """The curves without pulses, if there are any: pulses overshoot the limits."""
+    curves = [curve for curve in curves if curve.voltage_v.size]
+    return [curve for curve in curves if not curve.is_pulsed] or curves

@@ -9,11 +9,14 @@ from cellfade.curves import Curve, Cycle, Limits
 from cellfade.features import charge_features, discharge_features
 
 UNSOUND_CHARGE = ("no_charge", "partial_charge", "faulty_charge")
-UNSOUND_DISCHARGE = ("partial_discharge", "faulty_discharge")
+UNSOUND_DISCHARGE = ("partial_discharge", "faulty_discharge", "pulse_test")
+FULL_CYCLES = "EFC"  # in the column cycle_unit
 
 # Shares of the voltage window.
 _NEAR_LIMIT = 0.05
 _FAR_BEYOND_LIMIT = 0.25
+# A check-up may well pass the top of shallow cycles, but by less than this factor.
+_ANOTHER_LIMIT = 1.15
 # Shares of the usual charge. The second of two charges in a row may well start part full.
 _WHOLE_CHARGE = 0.8
 _WHOLE_SECOND_CHARGE = 0.95
@@ -44,17 +47,34 @@ def flagged(table: pd.DataFrame, flags: Iterable[str]) -> pd.Series:
     return pd.Series(found, index=table.index, dtype=bool)
 
 
-def cycles_by_flag(table: pd.DataFrame) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
+def capacity_unit(table: object) -> str:
+    """The unit of a record's `capacity_ah`: Ah, unless its column `capacity_unit` names another."""
+    return _mark(table, "capacity_unit") or "Ah"
+
+
+def cycle_unit(table: object) -> str:
+    """What a record's `cycle` counts: "cycle", or "EFC" for equivalent full cycles."""
+    return _mark(table, "cycle_unit") or "cycle"
+
+
+def _mark(table: object, column: str) -> str:
+    marks = table[column] if isinstance(table, pd.DataFrame) and column in table else ()
+    return next((mark for mark in marks if isinstance(mark, str)), "")
+
+
+def cycles_by_flag(table: pd.DataFrame) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
     for cycle, text in zip(table["cycle"], table["flags"]):
         for flag in filter(None, text.split(";")):
-            found.setdefault(flag, []).append(int(cycle))
+            found.setdefault(flag, []).append(cycle if cycle % 1 else int(cycle))
     return found
 
 
 def _find_faults(cycles: list[Cycle], table: pd.DataFrame, limits: Limits) -> dict[str, np.ndarray]:
     window_v = limits.upper_v - limits.lower_v
-    impossible_v = limits.upper_v + _FAR_BEYOND_LIMIT * window_v
+    impossible_v = max(
+        limits.upper_v + _FAR_BEYOND_LIMIT * window_v, _ANOTHER_LIMIT * limits.upper_v
+    )
     charges = pd.DataFrame(_extremes(cycle.charge) for cycle in cycles)
     discharges = pd.DataFrame(_extremes(cycle.discharge) for cycle in cycles)
     count = np.array([cycle.charges_before for cycle in cycles])
@@ -67,7 +87,12 @@ def _find_faults(cycles: list[Cycle], table: pd.DataFrame, limits: Limits) -> di
         | (charges["max_v"] < limits.upper_v - _NEAR_LIMIT * window_v)
         | (charges["last_current_share"] > charges["last_current_share"].median() + 0.1)
     )
-    faulty_discharge = table["capacity_ah"].isna() | (discharges["max_v"] > impossible_v)
+    # A half cell begins at its open-circuit voltage, far above the limit of its charges.
+    from_open_circuit = (np.arange(len(cycles)) == 0) & (count == 0)
+    too_high = (discharges["max_v"] > impossible_v) & ~from_open_circuit
+    faulty_discharge = table["capacity_ah"].isna() | too_high
+    # Where most discharges have pulses, as in a drive cycle, they can be compared all the same.
+    pulsed = np.array([cycle.discharge.is_pulsed for cycle in cycles])
     partial_discharge = (table["capacity_ah"] == 0) | (
         discharges["min_v"] > limits.lower_v + _NEAR_LIMIT * window_v
     )
@@ -78,6 +103,7 @@ def _find_faults(cycles: list[Cycle], table: pd.DataFrame, limits: Limits) -> di
         "faulty_charge": faulty_charge,
         "partial_discharge": partial_discharge & ~faulty_discharge,
         "faulty_discharge": faulty_discharge,
+        "pulse_test": pulsed & (pulsed.mean() < 0.5),
         "lost_samples": (charges["lost"] == 1) | (discharges["lost"] == 1),
     }
 
