@@ -31,6 +31,8 @@ dependencies:
       - tqdm==4.70.2
       - dask==2026.11.0
       - distributed==2026.11.0
+      - newarenda==2026.6.11
+      - pyarrow==26.0.1
       - hypothesis==6.177.0
       - mypy==2.4.1
       - nbval==0.11.0
