@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.io import savemat
 
+from cellfade import read_cell
+
 CAPACITIES_AH = [5.0, 4.9, 4.8, 4.7]
 
 
@@ -36,6 +38,31 @@ def series(capacities_ah=CAPACITIES_AH, load_a=2.5, low_v=2.5, high_v=3.65, step
 def plain_log(**settings):
     names = {"time": "Time (s)", "current": "Current (A)", "voltage": "Voltage (V)"}
     return series(**settings)[list(names)].rename(columns=names)
+
+
+def clock_text(times_s):
+    return [f"{int(t // 3600)}:{int(t % 3600 // 60):02}:{t % 60:08.5f}" for t in times_s]
+
+
+def save(content, path):
+    """Write a table, a dict of sheets, text or bytes, in the form that the suffix asks for."""
+    if isinstance(content, str | bytes):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    elif path.suffix == ".xlsx":
+        with pd.ExcelWriter(path) as writer:
+            for name, table in (content if isinstance(content, dict) else {"a": content}).items():
+                table.to_excel(writer, sheet_name=name, index=False)
+    else:
+        content.to_csv(path, index=False)
+    return path
+
+
+def read(content, path, **options):
+    return read_cell(save(content, path), **options)
+
+
+def report(table):
+    return "\n".join(table.attrs["report"])
 
 
 def fade(life=300, seed=0, noise=0.001, size_ah=3.0):

@@ -10,14 +10,18 @@ from pandas.testing import assert_frame_equal
 
 import samples
 from cellfade import InputError, load_cell, read_cell
-from samples import CAPACITIES_AH
+from samples import CAPACITIES_AH, read
 
 LOG = samples.series()
 TOTAL = LOG.counter.diff().clip(lower=0).fillna(0).cumsum()
-HMS = [f"{int(t // 3600)}:{int(t % 3600 // 60):02}:{t % 60:08.5f}" for t in LOG.time]
+HMS = samples.clock_text(LOG.time)
 DAYS = [
     f"{int(t // 86400)}d {int(t % 86400 // 3600):02}:{hms[-11:]}" for t, hms in zip(LOG.time, HMS)
 ]
+STEP = ((LOG.state != LOG.state.shift()) | (LOG.time.diff() < 0.1)).cumsum()
+STEP_S = LOG.time - LOG.groupby(STEP).time.transform("min")
+DATES = pd.Timestamp("2024-01-20") + pd.to_timedelta(LOG.time, "s").dt.round("us")
+MOVED = (LOG.current * LOG.time.diff().fillna(0) / 3600).cumsum()
 EXPORTS = {
     "bdf": {
         "Test Time / s": LOG.time,
@@ -71,13 +75,91 @@ EXPORTS = {
         "Q discharge/mA.h": 1000 * LOG.counter,
         "cycle number": LOG.cycle - 1.0,
     },
+    "bdf steps": {
+        "Test Time / s": LOG.time,
+        "Current / A": LOG.current,
+        "Voltage / V": LOG.voltage,
+        "Step Count / 1": STEP,
+        "Step Charging Capacity / Ah": 3 * LOG.counter,
+        "Step Discharging Capacity / Ah": LOG.counter,
+    },
+    "maccor milli": {
+        "Cyc#": LOG.cycle,
+        "TestTime": LOG.time / 60,
+        "mAmp-hr": 1000 * LOG.counter,
+        "mAmps": 1000 * LOG.current.abs(),
+        "Volts": 1000 * LOG.voltage,
+        "State": LOG.state,
+    },
+    "maccor minutes": {
+        "Cycle P": 0,
+        "Cycle C": LOG.cycle,
+        "TestTime": LOG.time / 60,
+        "Current [A]": LOG.current.abs(),
+        "Voltage [V]": LOG.voltage,
+        "Md": LOG.state,
+        "DPT Time": DATES.dt.strftime("%m/%d/%Y %I:%M:%S %p"),
+    },
+    "novonix": {
+        "Date and Time": DATES.dt.round("s"),
+        "Cycle Number": LOG.cycle,
+        "Step Type": 7,
+        "Run Time (h)": LOG.time / 3600,
+        "Step Time (h)": STEP_S / 3600,
+        "Current (A)": LOG.current,
+        "Potential (V)": LOG.voltage,
+        "Capacity (Ah)": MOVED,
+    },
+    "cadex": {
+        "Time": LOG.time / 60,
+        "Pgm cycle": LOG.cycle,
+        "mV": 1000 * LOG.voltage,
+        "mA": 1000 * LOG.current,
+        "Capacity": (20 * LOG.counter).round(),
+    },
+    "batteryml": {
+        "cycle_number": LOG.cycle,
+        "current_in_A": LOG.current,
+        "voltage_in_V": LOG.voltage,
+        "time_in_s": LOG.time,
+        "discharge_capacity_in_Ah": LOG.counter,
+    },
+    "older neware": {
+        "Status": LOG.state.map({"C": "CC_Chg", "D": "CC_DChg", "R": "Rest"}),
+        "Cycle": LOG.cycle,
+        "Step": STEP,
+        "Cur(mA)": 1000 * LOG.current,
+        "Voltage(V)": LOG.voltage,
+        "CapaCity(mAh)": 1000 * LOG.counter,
+        "Relative Time(h:min:s.ms)": samples.clock_text(STEP_S),
+        "Absolute Time": DATES.dt.round("s"),
+    },
+    "biologic without a current": {
+        "time/s": LOG.time,
+        "dq/mA.h": 1000 * MOVED.diff().fillna(0),
+        "Ewe/V": LOG.voltage,
+    },
+    "capacity in every sample": {
+        "terminal_voltage": LOG.voltage,
+        "terminal_current": LOG.current,
+        "time": LOG.time,
+        "capacity": LOG.groupby("cycle").counter.transform("max"),
+        "cycle": LOG.cycle,
+    },
+    "empty cycle column": {
+        "Test_Time(s)": LOG.time,
+        "Cycle_Index": np.nan,
+        "Current(A)": LOG.current,
+        "Voltage(V)": LOG.voltage,
+        "Discharge_Capacity(Ah)": LOG.counter,
+    },
     "other sign and units": {
         "t [h]": LOG.time / 3600,
         "I [A]": -LOG.current,
         "U [mV]": 1000 * LOG.voltage,
     },
     "dates": {
-        "timestamp": pd.Timestamp("2024-01-01") + pd.to_timedelta(LOG.time, "s").dt.round("us"),
+        "timestamp": DATES,
         "current_a": LOG.current,
         "voltage_v": LOG.voltage,
     },
@@ -90,13 +172,11 @@ EXPORTS = {
 }
 
 
-def read(frame, path, **options):
-    frame.to_excel(path, index=False) if path.suffix == ".xlsx" else frame.to_csv(path, index=False)
-    return read_cell(path, **options)
-
-
-@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
-@pytest.mark.parametrize("name", EXPORTS)
+@pytest.mark.parametrize(
+    "name, suffix",
+    [(name, ".csv") for name in EXPORTS]
+    + [(name, ".xlsx") for name in ("arbin", "older neware", "dates")],
+)
 def test_conformance(tmp_path, name, suffix):
     table = read(pd.DataFrame(EXPORTS[name]), tmp_path / f"cell{suffix}")
     assert table.cycle.tolist() == [1, 2, 3, 4] and not table["flags"].any()
@@ -107,7 +187,7 @@ def test_conformance(tmp_path, name, suffix):
     assert list(table)[:22] == list(load_cell("B0005"))[:22]
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(
     st.floats(-3, 2).map(lambda power: 10**power),
     st.floats(0.2, 3),

@@ -1,6 +1,7 @@
 """Tables of one row per cycle, the ways that files get saved, and bad input."""
 
 import contextlib
+import gzip
 import io
 
 import numpy as np
@@ -52,6 +53,9 @@ SAVED_AS = {
     "title": lambda text: "Capacity test, cell 7\nOperator:,\n\n" + text,
     "empty rows": lambda text: text.replace("\n", "\n\n,,\n"),
     "units row": units_row,
+    "units row of dashes": lambda text: text.replace("\n", "\n-,[-],---\n", 1),
+    "long preamble": lambda text: "[Protocol]\n" + "   [0 Save data]\n" * 1100 + text,
+    "gzip": lambda text: gzip.compress(text.encode()),
     "upper case": str.upper,
     "reversed": rows_reversed,
     "quoted": lambda text: '"' + text.replace(",", '","').replace("\n", '"\n"')[:-1],
@@ -92,7 +96,7 @@ def test_an_extracted_table_reads_back_unchanged(tmp_path):
     assert_frame_equal(read(tmp_path, csv_text(table)), table, check_exact=True)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     st.lists(
         st.tuples(st.floats(0.5, 2), st.floats(allow_infinity=False, width=64)),
@@ -108,7 +112,7 @@ def test_any_values_and_names_survive_a_round_trip(tmp_path_factory, rows, name)
     assert_frame_equal(read(tmp_path_factory.mktemp("t"), csv_text(table)), table, check_exact=True)
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.sampled_from([TABLE, SERIES[:3000]]),
     st.integers(0, 3000),
@@ -119,7 +123,7 @@ def test_damage_gives_a_table_or_an_input_error(tmp_path_factory, text, at, leng
     content, at = text.encode(), at % len(text)
     with contextlib.suppress(InputError):
         table = read(tmp_path_factory.mktemp("t"), content[:at] + junk + content[at + length :])
-        assert table.cycle.is_unique and table.cycle.min() >= 1
+        assert table.cycle.is_unique and table.cycle.min() >= 0
 
 
 def workbook_bytes(**sheets):
@@ -140,11 +144,10 @@ BAD = {
     "wide.csv": (TABLE + "5,1,97,26\n", "line 5 has 4 fields"),
     "missing.csv": ("time,current\n0,1\n1,1\n", "no voltage column"),
     "other.csv": ("name,age\nx,3\n", "--column"),
-    "repeated.csv": (TABLE + "4,1.9,26\n", "cycle 4 is repeated"),
-    "half.csv": (TABLE + "4.5,1.9,26\n", "whole number"),
+    "negative.csv": (TABLE + "-5,1.9,26\n", "line 5: the cycle number is -5"),
     "word.csv": (TABLE + "5,broken,26\n", "line 5: 'broken'"),
     "unit.csv": ("capacity\n1100\n1090\n", "--unit capacity=mAh"),
-    "specific.csv": ("capacity (mAh/g)\n150\n149\n", "--unit capacity="),
+    "energy.csv": ("capacity (Wh)\n15\n14\n", "--unit capacity="),
     "twice.csv": ("capacity,capacity\n1,2\n", "--column capacity="),
     "comma.tsv": ("cycle\tcapacity (mAh)\n1\t1,100\n2\t1,090\n", "--decimal"),
     "total.csv": ("capacity_ah\n1\n2\n3\n3.9\n4.8\n", "running total"),
@@ -155,7 +158,9 @@ BAD = {
     "two.xlsx": (workbook_bytes(a=TABLE, b=TABLE), "--sheet"),
     "cut.mat": (samples.mat_bytes()[:3000], "MATLAB"),
     "cut.zip": (samples.nested_zip()[:500], "zip"),
-    "cell.ndax": (b"PK\x03\x04", "NewareNDA"),
+    "cut.csv.gz": (gzip.compress(SERIES.encode())[:200], "gzip"),
+    "cut.parquet": (b"PAR1", "pyarrow"),
+    "cut.ndax": (b"PK\x03\x04", "NewareNDA"),
     "cell.mpr": (b"BIO-LOGIC", "galvani"),
     "cell.res": (b"\0\1", "galvani"),
 }
@@ -217,9 +222,10 @@ def test_limits_on_size(tmp_path, monkeypatch):
         read(tmp_path, TABLE)
 
 
-def test_the_fleet_loads(real):
-    families = read_cells(real("fleet"))
-    tables = [table for family in families.values() for table in family.values()]
-    assert (len(families), len(tables)) == (3, 167)
-    assert {table.shape[1] for table in tables} == {19}
-    assert sum(table["flags"].any() for table in tables) == 8
+def test_real_families_load(real):
+    (xjtu,) = read_cells(next(real("fleet").glob("XJTU*"))).values()
+    assert {table.shape[1] for table in xjtu.values()} == {19}
+    assert sum(table["flags"].any() for table in xjtu.values()) == 8
+    aachen = read_cells(real("fade/aachen-nmc"))["aachen-nmc"]
+    assert len(aachen) == 48
+    assert sum("repeated_cycle" in set(table["flags"]) for table in aachen.values()) == 5

@@ -1,27 +1,36 @@
-"""`read_cell`: any supported file or folder to a cycle table."""
+"""`read_cell` and `read_cells`: any supported file or folder to cycle tables."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cellfade.curves import Curve, Limits, infer_limits, pair
-from cellfade.cycle_table import cycle_table, cycles_by_flag
+from cellfade.cycle_table import cycles_by_flag
 from cellfade.errors import InputError, SeveralCells
 from cellfade.readers import limits
+from cellfade.readers.clock import order_rows
 from cellfade.readers.columns import check_options
+from cellfade.readers.extraction import from_curves, from_parts, runs_of
 from cellfade.readers.layout import NoTable
 from cellfade.readers.nasa import NASA_LIMITS, find_cells, is_nasa, read_nasa
 from cellfade.readers.options import Options
-from cellfade.readers.ordering import order_parts, order_rows
 from cellfade.readers.parts import Part
-from cellfade.readers.per_cycle import from_rows
-from cellfade.readers.series import find_curves
-from cellfade.readers.sheets import CONVERTERS, read_parts
+from cellfade.readers.sheets import BINARY, CONVERTERS, content_suffix, read_parts
 
-_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".mpt", ".bdf", *CONVERTERS}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".mpt", ".bdf"}
+_TABLE_SUFFIXES |= {*CONVERTERS, *BINARY}
 _MAYBE_SUFFIXES = {".txt", ".dat", ".tab"}
+_NOTHING = "holds no CSV, text, workbook or .mat file of cycling data"
+
+Families = dict[str, dict[str, pd.DataFrame]]
+# The parts of each file that has been read, and what there was to report.
+_Read = dict[Path, tuple[list[Part], list[str]]]
 
 
 def read_cell(path: Path | str, **options: Any) -> pd.DataFrame:
@@ -29,127 +38,196 @@ def read_cell(path: Path | str, **options: Any) -> pd.DataFrame:
 
     `table.attrs["report"]` lists all that was assumed, dropped, merged or flagged. The options
     are `columns`, `units`, `upper_v`, `lower_v`, `discharge_sign`, `decimal`, `encoding`,
-    `date_order`, `sheet`, `cell` and `needs_capacity`. Bad input raises `cellfade.InputError`.
+    `date_order`, `sheet`, `cell`, `one_cell` and `needs_capacity`. Bad input raises
+    `cellfade.InputError`, and so does a path with several cells unless `cell` picks one.
     """
     path, settings = Path(path).expanduser(), Options(**options)
-    _check(path, settings)
-    report: list[str] = []
-    try:
-        table = _read(path, settings, report)
-    except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror or error}") from error
-    for flag, cycles in cycles_by_flag(table).items():
-        listed = ", ".join(map(str, cycles[:12])) + (", ..." if len(cycles) > 12 else "")
-        report.append(f"{path}: {len(cycles)} cycle(s) flagged {flag}: {listed}")
-    table.attrs["report"] = report
-    return table
+    with _reading(path, settings):
+        return _read_one(path, settings, {})
 
 
-def read_cells(path: Path | str, **options: Any) -> dict[str, dict[str, pd.DataFrame]]:
-    """The cells at a path, by family and name. Each folder of cells is a family.
+def read_cells(path: Path | str, **options: Any) -> Families:
+    """The cycle tables of all cells at a path, by family and name. The options are `read_cell`'s.
 
-    A file is a cell, and so is a subfolder whose files continue one another.
+    Each folder of cells is a family, and so is each file of several cells. In a folder, a file is
+    a cell, and so is a subfolder whose files continue one another.
     """
-    path = Path(path)
-    if is_nasa(path):
-        cells = {name: read_cell(path, **options | {"cell": name}) for name in find_cells(path)}
-        return {path.name: cells}
-    if not path.is_dir():
-        return {path.name: {path.stem: read_cell(path, **options)}}
-    families: dict[str, dict[str, pd.DataFrame]] = {}
-    for entry in sorted(path.iterdir()):
-        if _is_data_file(entry) or (entry.is_dir() and not entry.name.startswith(".")):
-            try:
-                table = read_cell(entry, **options)
-            except SeveralCells:
-                families |= read_cells(entry, **options)
-            except NoTable:
-                if entry.suffix.lower() in _TABLE_SUFFIXES:
-                    raise
-            else:
-                families.setdefault(path.resolve().name, {})[entry.name] = table
-    if not families:
-        raise NoTable(f"{path}: holds no CSV, text, xlsx or .mat file of cycling data")
-    return families
+    path, settings = Path(path).expanduser(), replace(Options(**options), cell=None)
+    with _reading(path, settings):
+        return _read_all(path, settings, {})
 
 
-def _is_data_file(path: Path) -> bool:
-    """By its name alone. Maccor numbers its files after the channel, as in cell.012."""
-    suffix = path.suffix.lower()
-    known = suffix in _TABLE_SUFFIXES | _MAYBE_SUFFIXES | {".mat"} or suffix[1:].isdigit()
-    return known and path.is_file() and not path.name.startswith((".", "~$"))
-
-
-def _check(path: Path, options: Options) -> None:
+@contextmanager
+def _reading(path: Path, options: Options) -> Iterator[None]:
     check_options(options)
     choices = {"discharge_sign": ("negative", "positive"), "decimal": (".", ",")}
     for name, allowed in (choices | {"date_order": ("dmy", "mdy")}).items():
         if getattr(options, name) not in (None, *allowed):
             raise InputError(f"{name} must be {' or '.join(map(repr, allowed))}")
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
-    if not (path.is_file() or path.is_dir()):
-        raise InputError(f"{path}: not a regular file; save the data to a file first")
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        if not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path}: not a regular file; save the data to a file first")
+        with np.errstate(all="ignore"):  # absurd numbers end as empty values or in a refusal
+            yield
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror or error}") from error
 
 
-def _read(path: Path, options: Options, report: list[str]) -> pd.DataFrame:
+def _read_one(path: Path, options: Options, read: _Read) -> pd.DataFrame:
     if is_nasa(path):
-        return _from_curves(read_nasa(path, options.cell), NASA_LIMITS, path, options, report)
-    parts = (
-        _folder_parts(path, options, report) if path.is_dir() else read_parts(path, options, report)
-    )
-    series = [part for part in parts if part.is_series]
-    if not series:
-        return from_rows(order_parts(parts, options.date_order, report), str(path), report)
-    report.extend(f"{part.name}: a summary, so not used" for part in parts if not part.is_series)
-    series = order_parts([order_rows(part, report) for part in series], options.date_order, report)
-    curves = find_curves(series, str(path), options.discharge_sign, report)
-    return _from_curves(curves, None, path, options, report)
+        report: list[str] = []
+        curves = read_nasa(path, options.cell)
+        return _reported(from_curves(curves, NASA_LIMITS, str(path), options, report), path, report)
+    cells = _find_cells(path, options, read)
+    if options.cell is None and len(cells) == 1:
+        return next(iter(cells.values()))()
+    if list(cells) == [""]:
+        return cells[""]()
+    listed = ", ".join(list(cells)[:12]) + (f" and {len(cells) - 12} more" * (len(cells) > 12))
+    if options.cell is None:
+        in_sheets = path in read and len({part.source for part in read[path][0]}) > 1
+        raise SeveralCells(
+            f"{path}: holds {len(cells)} cells, or records that overlap or do not continue one "
+            f"another: {listed}; choose with --cell NAME{' or --sheet NAME' * in_sheets}, compare "
+            "them with `cellfade benchmark`, or say --one-cell"
+        )
+    for form in (str, str.lower, lambda name: Path(name).stem.lower()):
+        wanted = str(options.cell) if form is str else str(options.cell).lower()
+        if len(names := [name for name in cells if form(name) == wanted]) == 1:
+            return cells[names[0]]()
+    raise SeveralCells(f"{path}: no cell {options.cell!r} among {listed}; choose with --cell NAME")
 
 
-def _folder_parts(folder: Path, options: Options, report: list[str]) -> list[Part]:
-    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    if len(entries) > limits.MAX_FILES:
-        raise InputError(f"{folder}: holds more than the limit of {limits.MAX_FILES} files")
+def _read_all(path: Path, options: Options, read: _Read) -> Families:
+    if is_nasa(path):
+        names = find_cells(path)
+        return {path.name: {n: _read_one(path, replace(options, cell=n), read) for n in names}}
+    if not path.is_dir():
+        cells = _find_cells(path, options, read)
+        return {path.name: {name or path.stem: table() for name, table in cells.items()}}
+    families: Families = {}
+    own: dict[str, pd.DataFrame] = {}
+    skipped = []
+    for entry in _entries(path):
+        if not (_is_data_file(entry) or entry.is_dir()):
+            continue
+        try:
+            try:
+                own[entry.name] = _read_one(entry, options, read)
+            except (SeveralCells, NoTable) as error:
+                if isinstance(error, NoTable) and (entry.is_symlink() or not entry.is_dir()):
+                    raise
+                for name, family in _read_all(entry, options, read).items():
+                    is_taken = name in families or name == path.resolve().name
+                    families[f"{entry.name}/{name}" if is_taken else name] = family
+        except NoTable as error:
+            if content_suffix(entry) in _TABLE_SUFFIXES:
+                raise
+            skipped.append(f"skipped {error}")
+        for file in [file for file in read if file.is_relative_to(entry)]:
+            del read[file]
+    families |= {path.resolve().name: own} if own else {}
+    if not families:
+        raise NoTable(f"{path}: {_NOTHING}")
+    first_family = next(iter(families.values()))
+    next(iter(first_family.values())).attrs["report"] += skipped
+    return families
+
+
+def _find_cells(path: Path, options: Options, read: _Read) -> dict[str, Callable[[], pd.DataFrame]]:
+    """A function for each cell's table, by the cell's name. A lone cell may have the name ""."""
+    report: list[str] = []
+    parts = (_folder_parts if path.is_dir() else _file_parts)(path, options, read, report)
+    if any(part.is_series for part in parts):
+        summaries = dict.fromkeys(part.source for part in parts if not part.is_series)
+        report.extend(f"{source}: a summary, so not used" for source in summaries)
+        parts = [part for part in parts if part.is_series]
+    by_cell: dict[str, list[Part]] = defaultdict(list)
+    for part in parts:
+        by_cell["" if options.one_cell else part.cell or ""].append(part)
+
+    def table(own: list[Part]) -> pd.DataFrame:
+        name = own[0].name if len(own) == 1 and own[0].name != own[0].source else str(path)
+        notes = [*report, *(note for part in own for note in part.notes)]
+        return _reported(from_parts(own, name, options, notes), name, notes)
+
+    cells: dict[str, Callable[[], pd.DataFrame]] = {}
+    for cell, own in by_cell.items():
+        if len(by_cell) > 1 and not cell:
+            cell = _source_name(own[0], path)
+        pieces = {
+            "/".join(filter(None, [_source_name(run, path) * (len(own) > 1), run.cell])): run
+            for part in own
+            for run in runs_of(part)
+        }
+        if len(pieces) == 1 or options.one_cell:
+            cells[cell] = partial(table, own)
+            continue
+        # Try them as one cell, unless they are a workbook's sheets of cycles.
+        if options.cell not in pieces and (path.is_dir() or own[0].is_series):
+            with suppress(SeveralCells):
+                cells[cell] = table(own).copy
+                continue
+        cells |= {name: partial(table, [piece]) for name, piece in pieces.items()}
+    return cells
+
+
+def _source_name(part: Part, path: Path) -> str:
+    """The name of the part's file in the folder, or of its sheet in the workbook."""
+    name = part.source.removeprefix(str(path) if path != Path() else "").strip("/\\ ")
+    return name[1:-1] if path.is_file() and name else name
+
+
+def _file_parts(path: Path, options: Options, read: _Read, report: list[str]) -> list[Part]:
+    if path not in read:
+        notes: list[str] = []
+        parts = read_parts(path, options, notes)
+        read[path] = [_in_order(part) if part.is_series else part for part in parts], notes
+    report.extend(read[path][1])
+    return read[path][0]
+
+
+def _in_order(part: Part) -> Part:
+    notes = list(part.notes)
+    return replace(order_rows(part, notes), notes=tuple(notes))
+
+
+def _folder_parts(folder: Path, options: Options, read: _Read, report: list[str]) -> list[Part]:
     parts = []
-    for entry in entries:
+    for entry in _entries(folder):
         if not _is_data_file(entry):
             report.append(f"{entry}: not a data file, so skipped")
             continue
         try:
-            parts += read_parts(entry, options, report)
+            parts += _file_parts(entry, options, read, report)
         except NoTable:
-            if entry.suffix.lower() not in _MAYBE_SUFFIXES:
+            if content_suffix(entry) not in _MAYBE_SUFFIXES:
                 raise
             report.append(f"{entry}: holds no table, so skipped")
     if not parts:
-        raise NoTable(f"{folder}: holds no CSV, text, xlsx or .mat file of cycling data")
+        raise NoTable(f"{folder}: {_NOTHING}")
     return parts
 
 
-def _from_curves(
-    curves: list[Curve], known: Limits | None, path: Path, options: Options, report: list[str]
-) -> pd.DataFrame:
-    cycles = pair(curves)
-    if not cycles:
-        raise InputError(f"{path}: holds no discharge")
-    found = known or infer_limits(cycles)
-    window = Limits(options.upper_v or found.upper_v, options.lower_v or found.lower_v)
-    if not 0 <= window.lower_v < window.upper_v < np.inf:
-        raise InputError(
-            f"{path}: {window.lower_v} to {window.upper_v} V is no voltage window; "
-            "give it with --lower-v and --upper-v"
-        )
-    report.append(f"{path}: {len(cycles)} discharge(s), {window.lower_v} to {window.upper_v} V")
-    if curves[-1].kind == "charge":
-        report.append(f"{path}: the last charge has no discharge after it, and gives no row")
-    table = cycle_table(cycles, window)
+def _entries(folder: Path) -> list[Path]:
+    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    if len(entries) > limits.MAX_FILES:
+        raise InputError(f"{folder}: holds more than the limit of {limits.MAX_FILES} files")
+    return entries
 
-    numbers = np.array([cycle.discharge.cycle for cycle in cycles], dtype=float)
-    if (np.diff(numbers) > 0).all() and 0 <= numbers[0] <= numbers[-1] <= limits.MAX_CYCLE:
-        table["cycle"] = numbers.astype(int) + (numbers[0] == 0)
-        if numbers[0] == 0:
-            report.append(f"{path}: cycles start at 0, and were renumbered from 1")
-    elif np.isfinite(numbers).any():
-        report.append(f"{path}: its cycle numbers do not rise one by one; discharges were counted")
+
+def _is_data_file(path: Path) -> bool:
+    """By its name alone. Maccor numbers its files after the channel, as in cell.012."""
+    suffix = content_suffix(path)
+    known = suffix in _TABLE_SUFFIXES | _MAYBE_SUFFIXES | {".mat"} or suffix[1:].isdigit()
+    return known and path.is_file() and not path.name.startswith((".", "~$"))
+
+
+def _reported(table: pd.DataFrame, name: Path | str, report: list[str]) -> pd.DataFrame:
+    for flag, cycles in cycles_by_flag(table).items():
+        listed = ", ".join(map(str, cycles[:12])) + (", ..." if len(cycles) > 12 else "")
+        report.append(f"{name}: {len(cycles)} cycle(s) flagged {flag}: {listed}")
+    table.attrs["report"] = list(dict.fromkeys(report))
     return table

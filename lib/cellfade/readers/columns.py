@@ -1,84 +1,29 @@
-"""Which column holds what, and in which unit: one declarative map per cycler."""
+"""Which column holds what, and in which unit."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from cellfade.errors import InputError
+from cellfade.readers.cyclers import (
+    CYCLERS,
+    DISCHARGE_CAPACITY,
+    KEPT_UNITS,
+    UNIT_IN_NAME,
+    UNITS,
+)
 from cellfade.readers.options import Options
 
-# Names are compared without case, punctuation or unit. Within a role, earlier names win.
-CYCLERS: dict[str, dict[str, list[str]]] = {
-    "Battery Data Format": {
-        "time": ["Test Time"],
-        "current": ["Current"],
-        "voltage": ["Voltage"],
-        "cycle": ["Cycle Count"],
-        "capacity": ["Cycle Discharging Capacity", "Discharging Capacity"],
-        "temperature": ["Surface Temperature T1", "Temperature T1", "Surface Temperature"],
-        "date": ["Unix Time"],
-    },
-    "Arbin": {
-        "cycle": ["Cycle Index"],
-        "capacity": ["Discharge Capacity"],
-        "temperature": ["Aux_Temperature_1", "Aux_Temperature"],
-        "date": ["Date Time"],
-        "record": ["Data Point"],
-    },
-    "Neware": {
-        "time": ["Total Time", "Cumulative Time"],
-        "capacity": ["DChg. Cap.", "Capacitance_DChg"],
-        "cycle": ["Cycle ID"],
-        "state": ["Step Type", "Status"],
-        "temperature": ["T1"],
-        "date": ["Date", "Absolute Time", "Realtime"],
-    },
-    "Maccor": {
-        "time": ["Test"],
-        "current": ["Amps"],
-        "voltage": ["Volts"],
-        "cycle": ["Cyc#", "Cycle C"],
-        "capacity": ["Amp-hr"],
-        "state": ["State", "MD"],
-        "temperature": ["Temp 1"],
-        "date": ["DPT Time"],
-        "record": ["Rec#"],
-    },
-    "BioLogic": {
-        "current": ["I", "<I>"],
-        "voltage": ["Ecell", "Ewe"],
-        "cycle": ["cycle number"],
-        "capacity": ["Q discharge"],
-    },
-    "plain": {
-        "time": ["elapsed time", "time", "t"],
-        "current": ["current measured", "measured current"],
-        "voltage": ["voltage measured", "measured voltage", "cell voltage", "potential", "U", "V"],
-        "cycle": ["cycle", "cycles", "cycle no", "cycle nr", "cycle num", "cyc"],
-        "capacity": ["capacity discharge", "discharge cap", "QD", "capacity", "cap"],
-        "temperature": ["temperature", "temperature measured", "cell temperature", "temp"],
-        "date": ["timestamp"],
-        "flags": ["flags"],
-    },
-}
-# The factor to seconds, amperes, volts and ampere-hours, by the unit's bare spelling.
-UNITS: dict[str, dict[str, float]] = {
-    "time": {"ms": 1e-3, "millisecond": 1e-3}
-    | dict.fromkeys(["s", "sec", "second", "seconds", "hms", "hhmmss", "hminsms", "hmins"], 1.0)
-    | dict.fromkeys(["min", "minute", "minutes"], 60.0)
-    | dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0)
-    | dict.fromkeys(["d", "day", "days"], 86400.0),
-    "current": {"a": 1.0, "amp": 1.0, "amps": 1.0, "ampere": 1.0, "ma": 1e-3, "ua": 1e-6},
-    "voltage": {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3},
-    "capacity": {"ah": 1.0, "ahr": 1.0, "amperehour": 1.0, "mah": 1e-3, "mahr": 1e-3, "uah": 1e-6},
-    "temperature": dict.fromkeys(["c", "degc", "celsius", "k", "kelvin", "f", "degf"], 1.0),
-    "cycle": {"1": 1.0},
-    "date": {"s": 1.0, "second": 1.0},
-}
-_UNIT_IN_NAME = {"amps": "a", "volts": "v", "amphr": "ah"}
+# Lists of the maps that serve another role, and only where its own names are absent.
+_STAND_INS = {"any capacity": ("capacity", 1), "health": ("capacity", 2)}
+_STAND_INS |= {"full cycles": ("cycle", 1)}
+GENERAL, RELATIVE = 1, 2
+_OWN_COLUMNS = {"cycle": "cycle", "capacity": "capacity_ah", "flags": "flags"}
+_LONGEST_NAME = 80
 _BRACKETED = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]](_\d+)?|/(.+))")
-_SUFFIXED = re.compile(r"(.+?)[\s_,]+(?:in\s+)?(ampere_hour|[^\s_]+)")
+_SEPARATOR = re.compile(r"[\s_,/]+(?:in[\s_]+)?|(?=%)")
 
 
 @dataclass(frozen=True)
@@ -86,18 +31,24 @@ class Column:
     index: int
     name: str
     unit: str | None
+    tier: int = 0  # of a capacity: 0 for the discharge's, else GENERAL or RELATIVE
 
 
 def bare(text: str) -> str:
     """The text without case, accents or punctuation."""
-    plain = unicodedata.normalize("NFKD", text).replace("μ", "u").casefold()
-    return re.sub(r"[^a-z0-9]", "", plain)
+    plain = unicodedata.normalize("NFKD", text).replace("μ", "u").replace("%", "percent")
+    return re.sub(r"[^a-z0-9\u4e00-\u9fff]", "", plain.casefold())
 
 
-_NAMES: dict[str, list[str]] = {}
+# For each role, the tier and the place of each name.
+_NAMES: dict[str, dict[str, tuple[int, int]]] = {}
 for _roles in CYCLERS.values():
-    for _role, _names in _roles.items():
-        _NAMES.setdefault(_role, []).extend(map(bare, _names))
+    for _key, _names in _roles.items():
+        _role, _tier = _STAND_INS.get(_key, (_key, 0))
+        _known = _NAMES.setdefault(_role, {})
+        for _name in _names:
+            _known.setdefault(bare(_name), (_tier, len(_known)))
+CHINESE_NAMES = [name for names in _NAMES.values() for name in names if not name.isascii()]
 
 
 def check_options(options: Options) -> None:
@@ -108,39 +59,95 @@ def check_options(options: Options) -> None:
             raise InputError(f"--unit: {unit!r} is not a known unit of {role!r}")
 
 
+def is_cycle_table(header: Sequence[str]) -> bool:
+    """Whether cellfade wrote this header. Its features may then bear any name."""
+    return all(name in header for name in _OWN_COLUMNS.values())
+
+
 def find_columns(header: Sequence[str], options: Options) -> dict[str, list[Column]]:
     """For each role, the columns that fit it best. More than one is a tie."""
-    ranked: dict[str, dict[int, list[Column]]] = {}
-    by_hand = {name.strip().casefold(): role for role, name in options.columns.items()}
+    chosen = (_OWN_COLUMNS if is_cycle_table(header) else {}) | dict(options.columns)
+    found = {role: _named(header, role, name.strip()) for role, name in chosen.items()}
+    taken = {column.index for columns in found.values() for column in columns}
+    ranked: dict[str, dict[tuple[int, ...], list[Column]]] = {}
     for index, name in enumerate(header):
-        if role := by_hand.get(name.casefold()):
-            units = [unit for _, unit in _readings(name, role) if unit]
-            column = Column(index, name, units[0] if units else None)
-            ranked.setdefault(role, {}).setdefault(0, []).append(column)
-        elif 0 < len(name) < 80:
-            for role in _NAMES.keys() - options.columns.keys():
-                if found := _recognise(name, role):
-                    column = Column(index, name, found[1])
-                    ranked.setdefault(role, {}).setdefault(found[0], []).append(column)
-    return {role: ranked[role][min(ranked[role])] for role in _NAMES if role in ranked}
+        # Beside capacity_ah, discharge_ah is our feature of that name.
+        if index in taken or (name == "discharge_ah" and "capacity_ah" in header):
+            continue
+        for role, (rank, unit) in recognise(name).items():
+            if role not in chosen:
+                column = Column(index, name, unit, rank[1])
+                ranked.setdefault(role, {}).setdefault(rank, []).append(column)
+    found |= {role: ranks[min(ranks)] for role, ranks in ranked.items()}
+    return {role: found[role] for role in _NAMES if found.get(role)}
 
 
-def _recognise(name: str, role: str) -> tuple[int, str | None] | None:
-    """The rank of a name among the role's names, and its unit."""
-    for stem, unit in _readings(name, role):
-        if stem in _NAMES[role]:
-            known = unit is None or unit in UNITS.get(role, {})
-            if known or len(stem) > 2:  # T/°C is no time, but Capacity (mAh/g) is a capacity
-                return _NAMES[role].index(stem) + (0 if known else 100), unit
-    return None
+def _named(header: Sequence[str], role: str, wanted: str) -> list[Column]:
+    """The columns that a user means: by the exact name, by the name in any case, or by #number."""
+    if not wanted:
+        return []
+    places = [at for at, name in enumerate(header) if name == wanted]
+    places = places or [at for at, name in enumerate(header) if name.lower() == wanted.lower()]
+    places = places or [at for at in range(len(header)) if wanted == f"#{at + 1}"]
+    columns = []
+    for at in places:
+        rank, unit = recognise(header[at]).get(role, ((0, 0), stated_unit(header[at], role)))
+        columns.append(Column(at, header[at], unit, RELATIVE if rank[1] == RELATIVE else 0))
+    return columns
+
+
+def stated_unit(name: str, role: str) -> str | None:
+    """The unit in any name: one that the role knows, else whatever stands in brackets."""
+    units = [unit for _, unit in _readings(name, role) if unit]
+    return min(units, key=lambda unit: unit not in UNITS.get(role, {}), default=None)
+
+
+@lru_cache(maxsize=10_000)
+def recognise(name: str) -> dict[str, tuple[tuple[int, ...], str | None]]:
+    """The roles that a name can have, each with its rank (lower is better) and its unit."""
+    roles = {}
+    for role in _NAMES if 0 < len(name) < _LONGEST_NAME else ():
+        readings = _readings(name, role) + _glued_readings(name, role)
+        if ranks := [rank for stem, unit in readings if (rank := _rank(stem, unit, role))]:
+            roles[role] = min(ranks, key=lambda rank: (rank[0][0], rank[1] is None))
+    return roles
+
+
+def _rank(stem: str, unit: str | None, role: str) -> tuple[tuple[int, ...], str | None] | None:
+    if role == "capacity" and unit == "1":
+        unit = "fraction"
+    known = unit is None or unit in UNITS.get(role, {})
+    place = _NAMES[role].get(stem)
+    if place is None and role == "capacity":
+        by_unit = stem == "discharge" and unit is not None and known
+        if by_unit or re.fullmatch(DISCHARGE_CAPACITY, stem):
+            place = (0, len(_NAMES[role]) + by_unit)
+    # T/°C is no time, but Capacity (Wh) is a capacity in a unit to be asked about.
+    if place is None or not (known or len(stem) > 2 or not stem.isascii()):
+        return None
+    tier = RELATIVE if KEPT_UNITS.get(unit or "") in ("%", "fraction") else place[0]
+    if role == "cycle" and tier:
+        unit, known = "efc", True
+    return (not known, tier, unit in KEPT_UNITS, place[1]), unit
 
 
 def _readings(name: str, role: str) -> list[tuple[str, str | None]]:
     """The ways to split a name into a stem and a unit."""
     name = unicodedata.normalize("NFKC", name)  # full-width brackets
-    readings = [(bare(name), _UNIT_IN_NAME.get(bare(name)))]
+    readings = [(bare(name), UNIT_IN_NAME.get(bare(name)))]
     if match := _BRACKETED.fullmatch(name):
         readings.insert(0, (bare(match[1]), bare(match[2] or match[4] or "") or None))
-    elif (match := _SUFFIXED.fullmatch(name)) and bare(match[2]) in UNITS.get(role, {}):
-        readings.append((bare(match[1]), bare(match[2])))
+    for gap in _SEPARATOR.finditer(name) if role in UNITS else ():
+        if (unit := bare(name[gap.end() :])) in UNITS[role]:
+            readings.append((bare(name[: gap.start()]), unit))
     return readings
+
+
+def _glued_readings(name: str, role: str) -> list[tuple[str, str | None]]:
+    """As in CapacitymAh."""
+    whole = bare(name)
+    return [
+        (whole.removesuffix(unit), unit)
+        for unit in UNITS.get(role, {})
+        if len(unit) > 1 and whole.endswith(unit) and len(whole) > len(unit) + 2
+    ]

@@ -13,7 +13,9 @@ MAX_ZIP_DEPTH = 3
 MAX_COLUMNS = 2_000
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_SHEET_CELLS = 100_000_000
-HEAD_ROWS = 1000  # the header must be among these
+MAX_SPARSE_CELLS = 10_000_000  # of a sheet that is nearly empty
+HEAD_ROWS = 1000  # the header must be among these,
+MAX_HEAD_ROWS = 20_000  # or among these if only text precedes it
 MAX_CYCLE = 1_000_000
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 

@@ -19,3 +19,4 @@ class Options:
     sheet: str | None = None
     cell: str | None = None
     needs_capacity: bool = True
+    one_cell: bool = False

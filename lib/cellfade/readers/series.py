@@ -1,15 +1,31 @@
 """From a cycler's time series to charge and discharge curves."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from cellfade.curves import SECONDS_PER_HOUR, Curve
 from cellfade.errors import InputError
+from cellfade.readers.counter import counted_capacities
+from cellfade.readers.current import directions, discharge_signs, sample_steps, working_size
 from cellfade.readers.parts import Part
 
-_REST_SHARE = 0.005  # of the working current
-_PULSE_SHARE = 0.02  # of the working charge; less than this is no charge or discharge of its own
-_DISCHARGE_STATE = r"d$|dis|dch|.*[_ ]d(?:is|ch)"
+# Shares of the working charge. A pulse is no charge or discharge of its own.
+_PULSE_SHARE = 0.02
+_BRIEF_PULSE_SHARE = 0.1
+_BRIEF_S = 120.0
+_RECHARGE_SHARE = 0.25  # within one of the cycler's cycles
+# Shares of the range of voltage under discharge.
+_NEW_DISCHARGE_RISE = 0.7
+_RESUMED_RISE = 0.15
+
+
+class _Span(NamedTuple):
+    first: int
+    last: int
+    sign: int
+    size_ah: float
 
 
 def find_curves(
@@ -17,174 +33,102 @@ def find_curves(
 ) -> list[Curve]:
     rows = _join(parts)
     time_s, voltage_v = rows["time"].to_numpy(), rows["voltage"].to_numpy()
-    current_a = _signed_current(rows, name, discharge_sign, report)
-    direction = _direction(current_a)
-    moved_ah = np.abs(current_a) * _sample_spans(time_s) / SECONDS_PER_HOUR
-    counted_ah = _counter_steps(rows) if "capacity" in rows else None
+    steps_s = sample_steps(time_s)
+    spans_s = (np.append(steps_s, 0) + np.append(0, steps_s)) / 2  # as in the trapezoid rule
+    direction = directions(rows["current"].to_numpy(), voltage_v, spans_s)
+    signs = discharge_signs(rows, direction, name, discharge_sign, report)
+    current_a, direction = rows["current"].to_numpy() * signs, direction * signs
+    if np.ndim(signs):  # the slow steps of an unsigned current show only now
+        direction = directions(current_a, voltage_v, spans_s)
+    moved_ah = np.abs(current_a) * spans_s / SECONDS_PER_HOUR
     temperature_c = rows.get("temperature", pd.Series(np.nan, rows.index)).to_numpy()
-    cycles = rows.get("cycle", pd.Series(np.nan, rows.index)).to_numpy()
-    lost = rows["lost"].to_numpy()
+    cycles = rows.get("cycle", pd.Series(np.nan, rows.index)).ffill().to_numpy()
+    lost, runs = rows["lost"].to_numpy(), rows["fresh"].cumsum().to_numpy()
 
-    spans, pulses = _operations(direction, moved_ah, _breaks(rows, direction))
-    if pulses:
+    spans, pulses = _operations(direction, moved_ah, spans_s, _breaks(rows, direction))
+    joined = _within_cycles(spans, cycles, runs)
+    if pulses := pulses + (len(spans) - len(joined)) // 2:
         report.append(f"{name}: {pulses} brief pulse(s) were not counted as charges or discharges")
-    if not any(direction[first] < 0 for first, _ in spans):
-        raise InputError(
-            f"{name}: holds no discharge; if the current has no sign, name the column that gives "
-            "it with --column state=NAME"
-        )
-    if counted_ah is not None:
-        counted_ah = _checked_counter(counted_ah, moved_ah, direction < 0, name, report)
+    discharges = [
+        span.first + np.flatnonzero(direction[span.first : span.last + 1] < 0)
+        for span in joined
+        if span.sign < 0
+    ]
+    _check_discharges(discharges, direction, name)
+    capacities_ah = np.array([moved_ah[samples].sum() for samples in discharges])
+    if "capacity" in rows:
+        capacities_ah = counted_capacities(rows, steps_s, discharges, capacities_ah, name, report)
+    remaining_ah = iter(capacities_ah.tolist())
     curves = []
-    for first, last in spans:
+    for first, last, sign, _ in joined:
         part = slice(first, last + 1)
-        capacity_ah = None
-        if direction[first] < 0:
-            capacity_ah = float(moved_ah[part] @ (direction[part] < 0))
-            if counted_ah is not None and counted_ah[part].any():
-                capacity_ah = float(counted_ah[part] @ (direction[part] < 0))
         curves.append(
             Curve(
-                "charge" if capacity_ah is None else "discharge",
+                "charge" if sign > 0 else "discharge",
                 time_s[part] - time_s[first],
                 current_a[part],
                 voltage_v[part],
                 temperature_c[part],
-                capacity_ah,
+                None if sign > 0 else next(remaining_ah),
                 int(cycles[first]) if np.isfinite(cycles[first]) else None,
                 bool(lost[part].any()),
+                float(moved_ah[part] @ (direction[part] == -sign)),
+                int(runs[first]),
             )
         )
     return curves
 
 
+def _check_discharges(discharges: list[np.ndarray], direction: np.ndarray, name: str) -> None:
+    if not discharges:
+        advice = (
+            "; if the current has no sign, name the column that gives it with --column state=NAME"
+        )
+        is_one_signed = direction.any() and not (direction < 0).any()
+        raise InputError(f"{name}: holds no discharge{advice if is_one_signed else ''}")
+    if np.median([len(samples) for samples in discharges]) < 2:
+        raise InputError(
+            f"{name}: most discharges have one row, so these are steps or cycles and not samples; "
+            "export the samples, or the statistics of each cycle"
+        )
+
+
 def _join(parts: list[Part]) -> pd.DataFrame:
     """One table with one rising clock. `fresh` marks where a new test begins."""
-    frames, end_s, previous_s = [], -np.inf, np.inf
+    frames, end_s, previous_s, offset_s = [], -np.inf, np.inf, 0.0
     for part in parts:
         time_s = part.roles["time"]
-        fresh = time_s.iloc[0] < previous_s
-        if fresh:
+        fresh = (part.roles["run"].diff() > 0).to_numpy().copy()
+        fresh[0] = time_s.iloc[0] < previous_s
+        if fresh[0]:
             offset_s = max(end_s - time_s.iloc[0], 0.0)
-        frames.append(part.roles.assign(time=time_s + offset_s, fresh=False))
-        frames[-1].iloc[0, -1] = fresh
+        frames.append(part.roles.assign(time=time_s + offset_s, fresh=fresh))
         previous_s, end_s = time_s.iloc[-1], time_s.iloc[-1] + offset_s
     return pd.concat(frames, ignore_index=True)
 
 
-def _direction(current_a: np.ndarray) -> np.ndarray:
-    """+1 charging, -1 discharging, 0 at rest."""
-    size_a = np.abs(current_a)
-    busy_a = size_a[size_a > 0.01 * size_a.max()]
-    working_a = np.quantile(busy_a, 0.9) if busy_a.size else np.inf
-    return (np.sign(current_a) * (size_a > _REST_SHARE * working_a)).astype(np.int8)
-
-
-def _signed_current(
-    rows: pd.DataFrame, name: str, discharge_sign: str | None, report: list[str]
-) -> np.ndarray:
-    """The current, positive when charging."""
-    current_a = rows["current"].to_numpy()
-    direction = _direction(current_a)
-    one_signed = not (direction < 0).any() or not (direction > 0).any()
-    if one_signed and "state" in rows:
-        states = pd.Series(rows["state"].dropna().unique())
-        discharging = rows["state"].isin(states[states.str.match(_DISCHARGE_STATE)]).to_numpy()
-        if discharging.any():
-            return np.where(discharging, -1, 1) * np.abs(current_a)
-    if discharge_sign is None and direction.any():
-        # Voltage rises under charge and falls under discharge, whatever the sign convention.
-        voltage_v = rows["voltage"].to_numpy()
-        if one_signed:
-            evidence = direction.sum() * _drift(voltage_v[direction != 0], name)
-        else:
-            evidence = np.diff(voltage_v) @ (direction * ~rows["fresh"].to_numpy())[1:]
-        if evidence == 0:
-            raise InputError(f"{name}: cannot tell charge from discharge; say --discharge-sign")
-        if evidence < 0:
-            discharge_sign = "positive"
-            report.append(f"{name}: positive current discharges here (--discharge-sign overrides)")
-    return -current_a if discharge_sign == "positive" else current_a
-
-
-def _drift(voltage_v: np.ndarray, name: str) -> float:
-    """+1 where the voltage under load climbs and -1 where it falls, apart from sudden jumps."""
-    from scipy.signal import find_peaks  # slow to load, and seldom needed
-
-    if np.ptp(voltage_v) == 0:
-        return 0.0
-    least = {"prominence": 0.4 * np.ptp(voltage_v), "wlen": 200_001}
-    turns = [find_peaks(sign * voltage_v, **least)[0] for sign in (1, -1)]
-    turns_at = np.unique(np.concatenate([[0, voltage_v.size - 1], *turns]))
-    climbing = np.diff(turns_at) @ (np.diff(voltage_v[turns_at]) > 0) / (voltage_v.size - 1)
-    if 0.2 < climbing < 0.95:
-        raise InputError(
-            f"{name}: the current never changes sign, but the voltage goes both ways; name the "
-            "column that gives the sign with --column state=NAME, or say --discharge-sign"
-        )
-    return 1.0 if climbing > 0.5 else -1.0
-
-
-def _sample_spans(time_s: np.ndarray) -> np.ndarray:
-    """The time that each sample stands for in the trapezoid rule."""
-    gaps_s = np.diff(time_s)
-    # A gap far longer than those on both sides of it is a pause in the log, not a sample.
-    beside_s = np.maximum(np.append(gaps_s[1:], 0), np.append(0, gaps_s[:-1]))
-    gaps_s = np.where(gaps_s > 10 * np.maximum(beside_s, np.median(gaps_s)), beside_s, gaps_s)
-    return (np.append(gaps_s, 0) + np.append(0, gaps_s)) / 2
-
-
-def _counter_steps(rows: pd.DataFrame) -> np.ndarray:
-    """What the capacity counter gained at each sample, whenever it resets."""
-    counter_ah = rows["capacity"].abs().ffill().fillna(0.0).to_numpy()
-    step_ah = np.diff(counter_ah, prepend=0.0)
-    reset = counter_ah < np.append(0.0, counter_ah[:-1]) / 2
-    step_ah[reset] = counter_ah[reset]
-    # A file may begin in the middle of a count.
-    fresh = rows["fresh"].to_numpy()
-    step_ah[fresh] = np.where(counter_ah[fresh] < 0.1 * counter_ah.max(), counter_ah[fresh], 0.0)
-    return step_ah
-
-
-def _checked_counter(
-    counted_ah: np.ndarray,
-    moved_ah: np.ndarray,
-    discharging: np.ndarray,
-    name: str,
-    report: list[str],
-) -> np.ndarray | None:
-    ratio = counted_ah[discharging].sum() / (moved_ah[discharging].sum() or np.inf)
-    if 0.8 < ratio < 1.25:
-        report.append(f"{name}: capacities come from the cycler's own counter")
-        return counted_ah
-    if abs(ratio) > 20 or 0 < ratio < 1 / 20 and np.mean(counted_ah[discharging] > 0) > 0.5:
-        raise InputError(
-            f"{name}: the capacity counter is {ratio:.3g} times the integral of the current; "
-            "correct a unit with --unit capacity=, current= or time="
-        )
-    report.append(
-        f"{name}: the capacity column does not count the discharges; the current was used"
-    )
-    return None
-
-
 def _breaks(rows: pd.DataFrame, direction: np.ndarray) -> np.ndarray:
     """A label per sample, which changes wherever a discharge cannot be continuing."""
-    change = rows["fresh"].to_numpy().copy()
+    change, restart = np.zeros(len(rows), bool), rows["fresh"].to_numpy()
     if "cycle" in rows:
-        change |= (rows["cycle"].ffill().diff().fillna(0) != 0).to_numpy()
+        advance = rows["cycle"].ffill().diff().to_numpy()
+        restart = restart | (advance < 0)
+        change = (advance > 0) & ~restart
     # Where the log leaves out the charges, only the voltage shows that a new discharge began.
+    # After a restart a small rise is enough, and without one the discharge was resumed.
     discharging = np.flatnonzero(direction < 0)
-    voltage_v = rows["voltage"].to_numpy()[discharging]
     if discharging.size:
-        change[discharging[1:][np.diff(voltage_v) > 0.7 * np.ptp(voltage_v)]] = True
+        voltage_v = rows["voltage"].to_numpy()[discharging]
+        restarted = np.diff(np.cumsum(restart)[discharging]) > 0
+        least_v = np.where(restarted, _RESUMED_RISE, _NEW_DISCHARGE_RISE) * np.ptp(voltage_v)
+        change[discharging[1:][np.diff(voltage_v) > least_v]] = True
     return np.cumsum(change)
 
 
 def _operations(
-    direction: np.ndarray, moved_ah: np.ndarray, label: np.ndarray
-) -> tuple[list[tuple[int, int]], int]:
-    """The first and last sample of each charge and discharge, and the number of pulses ignored."""
+    direction: np.ndarray, moved_ah: np.ndarray, spans_s: np.ndarray, label: np.ndarray
+) -> tuple[list[_Span], int]:
+    """Each charge and discharge, and the number of pulses ignored."""
     busy = np.flatnonzero(direction)
     if not busy.size:
         return [], 0
@@ -192,27 +136,56 @@ def _operations(
     starts = np.flatnonzero(np.append(True, (sign[1:] != sign[:-1]) | (label[1:] != label[:-1])))
     firsts, lasts = busy[starts], busy[np.append(starts[1:], busy.size) - 1]
     sizes_ah = np.add.reduceat(moved_ah[busy], starts)
-    working_ah = np.quantile(sizes_ah, 0.75, weights=sizes_ah + 1e-30, method="inverted_cdf")
-    least_ah = _PULSE_SHARE * working_ah
+    lengths_s = np.add.reduceat(spans_s[busy], starts)
+    working_ah = working_size(sizes_ah)
+    kinds = zip(sign[starts].tolist(), label[starts].tolist())
 
     # An operation ends only once the opposite direction has moved a real amount of charge.
-    spans: list[tuple[int, int]] = []
-    current, pending_first, pending_ah, pulses = (0, 0), -1, 0.0, 0
+    spans: list[_Span] = []
+    current, pending_first, pending_ah, pending_s, pulses = (0, 0), -1, 0.0, 0.0, 0
     pending = current
-    for first, last, size_ah, start in zip(firsts, lasts, sizes_ah, starts):
-        kind = (sign[start], label[start])
+    pieces = (values.tolist() for values in (firsts, lasts, sizes_ah, lengths_s))
+    for kind, first, last, size_ah, length_s in zip(kinds, *pieces):
         if kind == current:
-            spans[-1] = (spans[-1][0], last)
+            spans[-1] = _Span(spans[-1].first, last, kind[0], spans[-1].size_ah + size_ah)
             if pending_ah > 0 and (pending_ah := max(pending_ah - size_ah, 0.0)) == 0:
                 pulses += 1
             continue
         if kind != pending or pending_ah == 0:
             pulses += pending_ah > 0
-            pending, pending_first, pending_ah = kind, first, 0.0
-        pending_ah += size_ah
-        if pending_ah >= least_ah:
-            if spans and spans[-1][1] > pending_first:
-                spans[-1] = (spans[-1][0], pending_first - 1)
-            spans.append((pending_first, last))
+            pending, pending_first, pending_ah, pending_s = kind, first, 0.0, 0.0
+        pending_ah, pending_s = pending_ah + size_ah, pending_s + length_s
+        share = _BRIEF_PULSE_SHARE if pending_s <= _BRIEF_S else _PULSE_SHARE
+        if pending_ah >= share * working_ah:
+            if spans and spans[-1].last > pending_first:
+                spans[-1] = spans[-1]._replace(last=pending_first - 1)
+            spans.append(_Span(pending_first, last, kind[0], pending_ah))
             current, pending_ah = kind, 0.0
     return spans, int(pulses + (pending_ah > 0))
+
+
+def _within_cycles(spans: list[_Span], cycles: np.ndarray, runs: np.ndarray) -> list[_Span]:
+    """Where the cycler gives each discharge a number, small recharges within one are pulses too."""
+    keys = [(runs[span.first], cycles[span.first]) for span in spans]
+    numbered = [key for key, span in zip(keys, spans) if span.sign < 0 and np.isfinite(key[1])]
+    if not numbered or pd.Series(numbered).value_counts().median() > 1:
+        return spans
+    working_ah = working_size(np.array([span.size_ah for span in spans]))
+    joined: list[_Span] = []
+    recharged_ah = 0.0
+    for at, span in enumerate(spans):
+        follows_a_recharge = (
+            at >= 2
+            and (spans[at - 2].sign, spans[at - 1].sign, span.sign) == (-1, 1, -1)
+            and keys[at - 2] == keys[at]
+            and spans[at - 1].size_ah < _RECHARGE_SHARE * working_ah
+        )
+        if (
+            follows_a_recharge
+            and (recharged_ah := recharged_ah + spans[at - 1].size_ah) < working_ah
+        ):
+            joined[-2:] = [joined[-2]._replace(last=span.last)]
+        else:
+            joined.append(span)
+            recharged_ah *= follows_a_recharge or span.sign > 0
+    return joined

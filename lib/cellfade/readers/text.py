@@ -13,9 +13,12 @@ import pandas as pd
 
 from cellfade.errors import InputError
 from cellfade.readers import limits
+from cellfade.readers.columns import CHINESE_NAMES
+from cellfade.readers.layers import Layers, find_layers
 
 _CHUNK_CHARACTERS = 2**23
 _DELIMITERS = (",", "\t", ";", "|", " ")
+_DATA_LINE = re.compile(r"""(?:^|[,;\t|])[\s"]*[-+]?\d""")
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,21 +31,41 @@ _BOMS = {
 class TextSheet:
     """A delimited file, read with one guess at its delimiter."""
 
-    def __init__(self, path: Path, encoding: str, delimiter: str, lines: list[str]) -> None:
-        self.name, self.delimiter = str(path), delimiter
+    def __init__(
+        self, path: Path, encoding: str, delimiter: str, lines: list[str], name: str = ""
+    ) -> None:
+        self.name, self.delimiter = name or str(path), delimiter
         self._path, self._encoding = path, encoding
         self.head = [self._split(line) for line in lines]
+        self._layers = find_layers(self.head)
+        if self._layers:
+            self.head = self._layers.flat_rows(self.head)
 
     def body(
-        self, start: int, width: int, wanted: list[int], decimal: str, report: list[str]
+        self,
+        start: int,
+        width: int,
+        wanted: list[int],
+        decimal: str,
+        report: list[str],
+        texts: Sequence[int] = (),
     ) -> Iterator[pd.DataFrame]:
-        """The wanted columns from row `start` on, in chunks indexed by line number."""
+        """The wanted columns from row `start` on, in chunks indexed by line number.
+
+        The columns in `texts` stay text, so that cell 007 does not become 7.
+        """
+        if self._layers:
+            start = self._layers.restart()
         short_lines: list[int] = []
         last_line, has_line_end = 0, True
         with self._path.open(encoding=self._encoding, errors="replace") as file:
             for _ in islice(file, start):
                 pass
             for numbers, lines, ended in self._records(file, start):
+                if self._layers:
+                    numbers, lines = self._flatten(self._layers, numbers, lines)
+                    if not lines:
+                        continue
                 short_lines += self._square(numbers, lines, width)
                 last_line, has_line_end = numbers[-1], ended
                 chunk = pd.read_csv(
@@ -50,6 +73,7 @@ class TextSheet:
                     sep=self.delimiter,
                     names=range(width),
                     usecols=wanted,
+                    dtype=dict.fromkeys(texts, object),
                     decimal=decimal if decimal != self.delimiter else "\0",
                     keep_default_na=False,
                     na_values=[""],
@@ -66,6 +90,21 @@ class TextSheet:
             report.append(f"{self.name}: {len(short_lines)} short line(s) were padded with blanks")
         if not has_line_end:
             report.append(f"{self.name}: the last line has no line end; check that it is whole")
+
+    def _flatten(
+        self, layers: Layers, numbers: Sequence[int], lines: list[str]
+    ) -> tuple[list[int], list[str]]:
+        kept, flat_lines = [], []
+        indent = self.delimiter * layers.indent
+        for number, line in zip(numbers, lines):
+            if line.startswith(indent):  # a sample: what follows the indent can stay in one piece
+                cells = line.split(self.delimiter, layers.indent)
+            else:
+                cells = list(map(_quoted, self._split(line)))
+            if flat := layers.flat_row(cells):
+                kept.append(number)
+                flat_lines.append(self.delimiter.join(flat))
+        return kept, flat_lines
 
     def _records(self, file: IO[str], done: int) -> Iterator[tuple[Sequence[int], list[str], bool]]:
         """Batches of records with their line numbers, and whether the last has a line end."""
@@ -120,10 +159,7 @@ class TextSheet:
                 )
             if 0 < len(cells) < width and re.match(r"[-+.]?\d", cells[0]):
                 short_lines.append(numbers[at])
-            quoted = (
-                '"' + cell.replace('"', '""') + '"' for cell in (cells + [""] * width)[:width]
-            )
-            lines[at] = self.delimiter.join(quoted)
+            lines[at] = self.delimiter.join(map(_quoted, (cells + [""] * width)[:width])) or '""'
         return short_lines
 
     def _split(self, line: str) -> list[str]:
@@ -137,20 +173,38 @@ class TextSheet:
         return [cell.strip() for cell in cells]
 
 
-def open_text(path: Path, encoding: str | None, report: list[str]) -> list[TextSheet]:
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if cell else ""
+
+
+def open_text(
+    path: Path, encoding: str | None, report: list[str], name: str = ""
+) -> list[TextSheet]:
     """The file as read with each delimiter that occurs in it."""
+    name = name or str(path)
     with path.open("rb") as file:
         start = file.read(2**20)
-    encoding = encoding or _detect_encoding(start, path, report)
+    encoding = encoding or _detect_encoding(start, name, report)
     try:
         with path.open(encoding=encoding, errors="replace") as text:
-            lines = list(islice(iter(lambda: _read_line(text, str(path)), ""), limits.HEAD_ROWS))
+            lines = _first_lines(text, name)
     except (LookupError, UnicodeError) as error:
-        raise InputError(f"{path}: cannot be read with --encoding {encoding} ({error})") from error
+        raise InputError(f"{name}: cannot be read with --encoding {encoding} ({error})") from error
     if any("\0" in line for line in lines):
-        raise InputError(f"{path}: a binary file, not a table; export it as CSV, text or xlsx")
+        raise InputError(f"{name}: a binary file, not a table; export it as CSV, text or xlsx")
     used = [mark for mark in _DELIMITERS if mark in ",;" or any(mark in line for line in lines)]
-    return [TextSheet(path, encoding, mark, lines) for mark in used]
+    return [TextSheet(path, encoding, mark, lines, name) for mark in used]
+
+
+def _first_lines(file: IO[str], name: str) -> list[str]:
+    """Enough lines to hold the header. Novonix prints its whole protocol above that."""
+    rest = iter(lambda: _read_line(file, name), "")
+    lines: list[str] = []
+    while len(lines) < limits.MAX_HEAD_ROWS and (more := list(islice(rest, limits.HEAD_ROWS))):
+        lines += more
+        if sum(bool(_DATA_LINE.search(line)) for line in more[-100:]) > 30:
+            break
+    return lines
 
 
 def _read_line(file: IO[str], name: str) -> str:
@@ -160,7 +214,7 @@ def _read_line(file: IO[str], name: str) -> str:
     return line
 
 
-def _detect_encoding(start: bytes, path: Path, report: list[str]) -> str:
+def _detect_encoding(start: bytes, name: str, report: list[str]) -> str:
     for mark, encoding in _BOMS.items():
         if start.startswith(mark):
             return encoding
@@ -170,6 +224,10 @@ def _detect_encoding(start: bytes, path: Path, report: list[str]) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        report.append(f"{path}: not UTF-8, so read as Windows-1252 (--encoding overrides)")
+        as_chinese = start.decode("gb18030", errors="replace")
+        if any(word in as_chinese for word in CHINESE_NAMES):
+            report.append(f"{name}: read as GB18030, which gives its columns known names")
+            return "gb18030"
+        report.append(f"{name}: not UTF-8, so read as Windows-1252 (--encoding overrides)")
         return "cp1252"
     return "utf-8"

@@ -22,10 +22,19 @@ _PADDING = re.compile(r"""^'|^=(?=")|"|(?<=\d)[ '’](?=\d{3})""")
 _NEGATIVE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _UNIT_AFTER = r"(?<=\d) ?([a-df-z°μ%][a-z°μ/.]*)$"
 _DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?|[-.]),?\s*)?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)")
+_MILLISECONDS_FROM = 1e11  # as seconds, this would be the year 5138
 
 
-def is_number(text: str) -> bool:
-    return any(re.fullmatch(pattern, _plain(text)) for pattern in _NUMBER.values())
+def is_number(text: str, decimals: str = ".,") -> bool:
+    plain = _plain(text)
+    return any(re.fullmatch(_NUMBER[mark], plain) for mark in decimals)
+
+
+def unit_after(text: str) -> str | None:
+    """The unit in a cell such as 98.5% or 1100 mAh."""
+    plain = _plain(text)
+    match = re.search(_UNIT_AFTER, plain)
+    return match[1] if match and is_number(plain[: match.start()]) else None
 
 
 def _plain(text: str) -> str:
@@ -39,6 +48,8 @@ def find_decimal(cells: Iterable[str], delimiter: str, name: str) -> str:
     votes, doubtful = {".": 0, ",": 0}, ""
     for cell in cells:
         cell = _plain(cell)
+        if cell[-1:].isalpha() or cell.endswith("%"):
+            cell = re.sub(_UNIT_AFTER, "", cell)
         if _EITHER_WAY.fullmatch(cell):
             doubtful = cell if "," in cell else doubtful
         elif "." in cell or "," in cell:
@@ -66,9 +77,14 @@ def to_numbers(
     if cells.dtype.kind in "iuf":
         return cells.astype(float), cells[:0]
     numbers = pd.Series(np.nan, index=cells.index)
-    typed = cells.map(type).isin([int, float])
+    cells = cells.astype(object)
+    typed = cells.map(type).isin([float])
     numbers[typed] = cells[typed].astype(float)
     text = cells[~typed].astype(str).str.strip()
+    # One word makes text of a whole column. Most of it needs no cleaning, which is slow.
+    clean = text.str.fullmatch(rf"-?[0-9]+(?:[{decimal}][0-9]+)?")
+    numbers[text.index[clean]] = text[clean].str.replace(",", ".").astype(float)
+    text = text[~clean]
     plain = text.map(_plain, na_action="ignore").astype(str)
     units = plain.str.extract(_UNIT_AFTER, expand=False).dropna().unique()
     if len(units) == 1 and is_unit(units[0]):
@@ -96,12 +112,15 @@ def _duration_s(text: str) -> float:
     if not (match := _DURATION.fullmatch(text)):
         return np.nan
     days, hours, minutes, seconds = match.groups()
-    whole_s = int(days or 0) * 86400 + int(hours) * 3600 + int(minutes) * 60
+    whole_s = float(days or 0) * 86400 + float(hours) * 3600 + float(minutes) * 60
     return whole_s + float(seconds.replace(",", "."))
 
 
 def to_dates(cells: pd.Series, day_first: bool) -> pd.Series:
     """Seconds since 1970, NaN where a cell is no date."""
+    if cells.dtype.kind in "iuf":
+        per_second = 1000 if cells.median() > _MILLISECONDS_FROM else 1
+        return cells.astype(float) / per_second
     text = cells.astype(str).str.strip()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # pandas warns when it infers the format

@@ -1,0 +1,93 @@
+"""Which samples of a time series charge, which discharge, and how much each moves."""
+
+import numpy as np
+import pandas as pd
+
+from cellfade.errors import InputError
+
+_REST_SHARE = 0.005  # of the working current
+# A weaker current is a load all the same if it moves this share of the working charge, and
+# keeps the voltage moving over this share of its range.
+_SLOW_CHARGE_SHARE = 0.1
+_SLOW_VOLTAGE_SHARE = 0.15
+
+
+def working_size(sizes: np.ndarray) -> float:
+    """The size of the operations that move most of the charge, however many are small."""
+    return float(np.quantile(sizes, 0.75, weights=sizes + 1e-30, method="inverted_cdf"))
+
+
+def sample_steps(time_s: np.ndarray) -> np.ndarray:
+    """The time from each sample to the next."""
+    gaps_s = np.diff(time_s)
+    # A gap far longer than those on both sides of it is a pause in the log, not a sample.
+    beside_s = np.maximum(np.append(gaps_s[1:], 0), np.append(0, gaps_s[:-1]))
+    return np.where(gaps_s > 10 * np.maximum(beside_s, np.median(gaps_s)), beside_s, gaps_s)
+
+
+def directions(current_a: np.ndarray, voltage_v: np.ndarray, spans_s: np.ndarray) -> np.ndarray:
+    """+1 for a positive current, -1 for a negative one, and 0 at rest."""
+    size_a, sign = np.abs(current_a), np.sign(current_a).astype(np.int8)
+    busy_a = size_a[size_a > 0.01 * size_a.max()]
+    if not busy_a.size:
+        return sign
+    is_loaded = size_a > _REST_SHARE * np.quantile(busy_a, 0.9)
+
+    # A check-up at C/50 beside cycles at 5C is as weak as an offset at rest, but it goes far.
+    starts = np.flatnonzero(np.append(True, sign[1:] != sign[:-1]))
+    moved_as = size_a * spans_s
+    least_as = _SLOW_CHARGE_SHARE * working_size(np.add.reduceat(moved_as, starts))
+    weak_as = np.add.reduceat(moved_as * ~is_loaded, starts)
+    ends = np.append(starts[1:], sign.size)
+    range_v = np.ptp(voltage_v[sign != 0])
+    for start, end in zip(starts[weak_as > least_as], ends[weak_as > least_as]):
+        weak = start + np.flatnonzero(~is_loaded[start:end])
+        so_far_as = np.cumsum(moved_as[weak])
+        settled = weak[so_far_as > 0.1 * so_far_as[-1]]  # a voltage also relaxes, but only at first
+        if np.ptp(voltage_v[settled]) > _SLOW_VOLTAGE_SHARE * range_v:
+            usual_a = size_a[weak[np.searchsorted(so_far_as, so_far_as[-1] / 2)]]
+            is_loaded[weak] = size_a[weak] > 0.05 * usual_a
+    return sign * is_loaded
+
+
+def discharge_signs(
+    rows: pd.DataFrame, direction: np.ndarray, name: str, stated: str | None, report: list[str]
+) -> np.ndarray | int:
+    """What to multiply the current by, so that it is positive when charging."""
+    one_signed = not (direction < 0).any() or not (direction > 0).any()
+    if one_signed and "state" in rows and (discharging := rows["state"].to_numpy() < 0).any():
+        return np.where(discharging == (rows["current"].to_numpy() < 0), 1, -1).astype(np.int8)
+    if stated is None and direction.any():
+        # Voltage rises under charge and falls under discharge, whatever the sign convention.
+        voltage_v = rows["voltage"].to_numpy()
+        if one_signed:
+            evidence = direction.sum(dtype=float) * _drift(voltage_v[direction != 0], name)
+        else:
+            evidence = np.diff(voltage_v) @ (direction * ~rows["fresh"].to_numpy())[1:]
+        if evidence == 0:
+            raise InputError(
+                f"{name}: cannot tell charge from discharge; "
+                "say --discharge-sign negative or --discharge-sign positive"
+            )
+        if evidence < 0:
+            stated = "positive"
+            report.append(f"{name}: positive current discharges here (--discharge-sign overrides)")
+    return -1 if stated == "positive" else 1
+
+
+def _drift(voltage_v: np.ndarray, name: str) -> float:
+    """+1 where the voltage under load climbs and -1 where it falls, apart from sudden jumps."""
+    from scipy.signal import find_peaks  # slow to load, and seldom needed
+
+    if np.ptp(voltage_v) == 0:
+        return 0.0
+    least = {"prominence": 0.4 * np.ptp(voltage_v), "wlen": 200_001}
+    turns = [find_peaks(sign * voltage_v, **least)[0] for sign in (1, -1)]
+    turns_at = np.unique(np.concatenate([[0, voltage_v.size - 1], *turns]))
+    climbing = np.diff(turns_at) @ (np.diff(voltage_v[turns_at]) > 0) / (voltage_v.size - 1)
+    if 0.2 < climbing < 0.95:
+        raise InputError(
+            f"{name}: the current never changes sign, but the voltage goes both ways; name the "
+            "column that gives the sign with --column state=NAME, or say --discharge-sign SIGN"
+        )
+    return 1.0 if climbing > 0.5 else -1.0
