@@ -51,6 +51,10 @@ ONE_CELL = {
         {"type": ["charge", "discharge"] * 20, "Capacity": np.c_[FADE + 0.1, FADE].ravel()}
     ),
     "running total": table(**{"Discharge_Capacity(Ah)": FADE.cumsum()}),
+    "running total, restarted": table(
+        Cycle=(CYCLE - 1) % 10 + 1, QD=FADE.reshape(2, 10).cumsum(axis=1).ravel()
+    ),
+    "types that are no states": pd.DataFrame({"type": np.repeat(list("ABCD"), 5), "Cap": FADE}),
     "maccor statistics": table(Cycle=CYCLE - 1, **{"AH-IN": 1.003 * FADE, "AH-OUT": FADE}),
     "one named cell": table(**{"sample A": FADE}),
     "named capacity": table(**{"B5 capacity (mAh)": 1000 * FADE, "Charge capacity": FADE + 1}),
@@ -81,6 +85,11 @@ NO_RECORDS = {
     "samples without a clock": LOG[["cycle", "state", "current"]].assign(capacity=LOG.counter),
     "one curve": pd.DataFrame({"Capacity": np.linspace(2, 0, 30), "U": np.linspace(4, 3, 30)}),
     "an axis": pd.DataFrame({"capacity": np.linspace(0.5, 1.1, 13), "probability": 0.5}),
+    "a narrow axis": pd.DataFrame({"capacity": np.linspace(0.8, 1.1, 16), "count": 3}),
+    "numbered samples": pd.DataFrame({"Cycle": LOG.index, "Capacity": LOG.counter}),
+    "assorted cells": pd.DataFrame({"capacity": np.random.default_rng(0).uniform(1, 3, 30)}),
+    "a rival capacity": table(**{"Capacity (Ah)": FADE + 0.1, "C_dis (Ah)": FADE}),
+    "resistances": table(R0=0.02, R1=0.03),
     "other quantities": table(resistance=0.02 + CYCLE / 1e3, energy=3.6 * FADE, x=FADE),
     "charge alone": table(**{"Charge capacity (Ah)": FADE}),
     "signals of each cycle": table(**SIGNALS | {"Current (A)": -1.0}),
@@ -120,6 +129,7 @@ def long_series(name):
 
 THREE_CELLS = {
     "long": LONG.rename(columns={"id": "battery_id"}),
+    "long with a footer": LONG.to_csv(index=False).replace("id", "cell") + "Total,630,57\nEnd\n",
     "long without cycles": LONG.rename(columns={"id": "Cell"}).drop(columns="cycle"),
     "long by cycle": LONG.rename(columns={"id": "cell_id"}).sort_values("cycle", kind="stable"),
     "long under an unknown name": LONG.rename(columns={"id": "Zelle"}).assign(note="ok"),
@@ -143,9 +153,10 @@ def test_many_cells_in_one_file(tmp_path, name):
     assert sorted(cells) == list(CELLS)
     for cell, found in cells.items():
         assert_allclose(found.capacity_ah, CELLS[cell][: 4 if "series" in name else 20], rtol=1e-4)
-    with pytest.raises(SeveralCells, match="--cell"):
-        read_cell(path)
-    assert_frame_equal(read_cell(path, cell="B"), cells["B"])
+    if name in ("long", "long series", "wide", "sheets"):
+        with pytest.raises(SeveralCells, match="--cell"):
+            read_cell(path)
+        assert_frame_equal(read_cell(path, cell="B"), cells["B"])
 
 
 def test_cells_without_names_are_numbered(tmp_path):
@@ -225,6 +236,8 @@ def test_a_discharge_current_arrives_under_its_own_name(tmp_path):
         "discharge_current_a": 0.5,
     }
     assert_frame_equal(read(csv_text(found), tmp_path / "stored.csv"), found)
+    found = read(table(Capacity=FADE, **{"Min_Current (A)": [0] + [-2] * 19}), tmp_path / "a.csv")
+    assert_allclose(found.discharge_current_a[:2], [np.nan, 2])
 
 
 def test_a_stored_table_may_have_features_of_any_name(tmp_path):

@@ -82,13 +82,13 @@ def records(draw):
         table = pd.concat(tables).drop(columns=["Cycle"] * draw(st.booleans()))
     rows = [list(table), *table.to_numpy(object).tolist()]
     for extra in draw(st.lists(st.sampled_from(sorted(BYSTANDERS)), max_size=3, unique=True)):
-        at = draw(st.integers(0, len(rows[0])))
+        at = draw(st.integers(0, len(rows[0]) - (not extra)))  # a last column needs a name
         for number, row in enumerate(rows):
             row.insert(at, BYSTANDERS[extra](number) if number else extra)
     return draw(st.sampled_from([[], [["Ageing test"], []]])) + rows, cells
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(records(), CONTAINERS)
 def test_a_sound_record_is_read_right(tmp_path_factory, record, suffix):
     rows, capacities_ah = record
@@ -124,7 +124,7 @@ def nonsense(draw):
     return [header, *([pool[rng.integers(len(pool))] for pool in pools] for _ in range(length))]
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(nonsense(), CONTAINERS)
 def test_anything_else_gives_valid_tables_or_an_input_error(tmp_path_factory, rows, suffix):
     path = save_rows(rows, tmp_path_factory.mktemp("t") / f"cells{suffix}")

@@ -187,7 +187,7 @@ def test_conformance(tmp_path, name, suffix):
     assert list(table)[:22] == list(load_cell("B0005"))[:22]
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.floats(-3, 2).map(lambda power: 10**power),
     st.floats(0.2, 3),

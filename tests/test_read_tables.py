@@ -70,12 +70,15 @@ def read(folder, content, name="cell.csv", **options):
     return read_cell(folder / name, **options)
 
 
-@pytest.mark.parametrize("clean", [TABLE, SERIES], ids=["table", "series"])
+@pytest.fixture(scope="module", params=[TABLE, SERIES], ids=["table", "series"])
+def clean(request, tmp_path_factory):
+    return request.param, read(tmp_path_factory.mktemp("clean"), request.param)
+
+
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_any_way_of_saving_gives_the_same_table(tmp_path, clean, way):
-    assert_frame_equal(
-        read(tmp_path, SAVED_AS[way](clean)), read(tmp_path, clean), check_exact=True
-    )
+    text, table = clean
+    assert_frame_equal(read(tmp_path, SAVED_AS[way](text)), table, check_exact=True)
 
 
 def test_a_table_keeps_its_numbers_and_reports_the_rest(tmp_path):
@@ -223,9 +226,9 @@ def test_limits_on_size(tmp_path, monkeypatch):
 
 
 def test_real_families_load(real):
-    (xjtu,) = read_cells(next(real("fleet").glob("XJTU*"))).values()
-    assert {table.shape[1] for table in xjtu.values()} == {19}
-    assert sum(table["flags"].any() for table in xjtu.values()) == 8
+    with_infinities = next(f for f in sorted(real("fleet").glob("X*/*")) if "inf" in f.read_text())
+    table = read_cell(with_infinities)
+    assert table.shape[1] == 19 and "infinite_feature" in set(table["flags"])
     aachen = read_cells(real("fade/aachen-nmc"))["aachen-nmc"]
     assert len(aachen) == 48
     assert sum("repeated_cycle" in set(table["flags"]) for table in aachen.values()) == 5

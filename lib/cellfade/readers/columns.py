@@ -18,7 +18,7 @@ from cellfade.readers.options import Options
 
 # Lists of the maps that serve another role, and only where its own names are absent.
 _STAND_INS = {"any capacity": ("capacity", 1), "health": ("capacity", 2)}
-_STAND_INS |= {"full cycles": ("cycle", 1)}
+_STAND_INS |= {"full cycles": ("cycle", 1), "lowest current": ("discharge_current", 1)}
 GENERAL, RELATIVE = 1, 2
 _OWN_COLUMNS = {"cycle": "cycle", "capacity": "capacity_ah", "flags": "flags"}
 _LONGEST_NAME = 80
@@ -31,7 +31,7 @@ class Column:
     index: int
     name: str
     unit: str | None
-    tier: int = 0  # of a capacity: 0 for the discharge's, else GENERAL or RELATIVE
+    tier: int = 0  # above 0 for a stand-in, such as a GENERAL or a RELATIVE capacity
 
 
 def bare(text: str) -> str:
@@ -106,7 +106,9 @@ def stated_unit(name: str, role: str) -> str | None:
 def recognise(name: str) -> dict[str, tuple[tuple[int, ...], str | None]]:
     """The roles that a name can have, each with its rank (lower is better) and its unit."""
     roles = {}
-    for role in _NAMES if 0 < len(name) < _LONGEST_NAME else ():
+    # Under the wrong delimiter, each line of data arrives here as one name.
+    is_a_name = len(name) < _LONGEST_NAME and len(re.findall(r"\d+", name)) < 3
+    for role in _NAMES if is_a_name and any(map(str.isalpha, name)) else ():
         readings = _readings(name, role) + _glued_readings(name, role)
         if ranks := [rank for stem, unit in readings if (rank := _rank(stem, unit, role))]:
             roles[role] = min(ranks, key=lambda rank: (rank[0][0], rank[1] is None))

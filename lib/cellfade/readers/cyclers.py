@@ -63,7 +63,9 @@ CYCLERS: dict[str, dict[str, list[str]]] = {
     },
     "Novonix": {"time": ["Run Time"], "date": ["Date and Time"]},
     "CADEX": {"current": ["mA"], "voltage": ["mV"], "cycle": ["Pgm cycle"], "step": ["Pgm step"]},
-    "battery-data-toolkit": {"discharge_current": ["I_min"]},
+    # The lowest current of a cycle is its discharge current, where it is negative.
+    "battery-data-toolkit": {"lowest current": ["I_min"]},
+    "Battery Archive": {"lowest current": ["Min_Current"]},
     # BatteryML's names, such as current_in_A, are plain ones with a unit.
     "plain": {
         "time": ["elapsed time", "time", "t", "测试时间"]
@@ -99,6 +101,7 @@ CYCLERS: dict[str, dict[str, list[str]]] = {
 }
 # Any other way to join these words names the discharge capacity too.
 _DISCHARGE = "(?:discharg(?:e|ed|ing)|dischg|disch|dchg|dch|dis|dsg)"
+DISCHARGE_WORD = rf"discharged[ _]charge|(?<![a-z]){_DISCHARGE}(?![a-z])|放电|entlad"
 _CAPACITY = "(?:capacity|capacities|cap|rcap|q|ah)"
 _FILLER = "(?:of|on|cycle|specific|spec|areal|measured|max)*"
 DISCHARGE_CAPACITY = (
@@ -108,7 +111,8 @@ DISCHARGE_CAPACITY = (
 OTHER_QUANTITIES = (
     r"(?<!dis)charg|(?<![a-z])(?:chg|ir|ce|soc|dod|rul|std|var|min|max|mean|avg|index|step|cc|cv)"
     r"(?![a-z])|volt|curr|resist|imped|dcir|temp|time|date|energ|power|effic|coulomb|through|cumul"
-    r"|total|nominal|rated|initial|loss|fade|delta|diff|ratio|error|predict|lag|feat|unnamed|cycle"
+    r"|total|nominal|rated|initial|loss|fade|delta|diff|ratio|error|predict|unnamed|cycle"
+    r"|average|median|feat|lag"
 )
 DISCHARGE_STATE = r"d$|dis|dch|.*(?:[_ ]d(?:is|ch)|dchg|discharg|放电)"
 CHARGE_STATE = r"c$|.*(?:charg|chg|充电)"

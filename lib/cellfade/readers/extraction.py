@@ -8,12 +8,12 @@ import pandas as pd
 from cellfade.curves import SECONDS_PER_HOUR, Curve, Limits, infer_limits, pair, typical
 from cellfade.cycle_table import UNSOUND_DISCHARGE, cycle_table, flagged
 from cellfade.errors import InputError, SeveralCells
-from cellfade.readers.kinds import are_other_cells
 from cellfade.readers.limits import MAX_CYCLE
 from cellfade.readers.options import Options
 from cellfade.readers.ordering import are_dated_in_order, order_parts
 from cellfade.readers.parts import Part
 from cellfade.readers.per_cycle import from_rows, set_apart
+from cellfade.readers.plausible import are_other_cells
 from cellfade.readers.series import find_curves
 
 # A time without a unit is taken for seconds only if a discharge then lasts between these.

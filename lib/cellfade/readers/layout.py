@@ -84,8 +84,12 @@ def find_layout(readings: list[Sheet], options: Options, report: list[str]) -> L
             roles.keys() - _ONLY_OF_CYCLES - ({"dq", "net_charge"} if "current" in roles else set())
         )
         return replace(layout, columns=_settle_all(layout, wanted, options, report), is_series=True)
-    if by_cell := _cell_columns((sheet, row, roles), options):
+    by_cell = _cell_columns((sheet, row, roles), options)
+    if len(by_cell) > 1:
         return _as_wide(layout, by_cell, options, report)
+    for column in by_cell.values():  # one cell, whose other columns are its features
+        report.append(f"{sheet.name}: {column.name!r} was taken for the capacity")
+        layout = replace(layout, offered=layout.offered | {"capacity": [column]})
     return as_cycles(layout, options, report)
 
 
@@ -97,10 +101,6 @@ def as_cycles(layout: Layout, options: Options, report: list[str]) -> Layout:
             f"{name}: has one row per cycle, but no capacity among "
             f"{', '.join(layout.header[:30])}; name it with --column capacity=NAME"
         )
-    if capacities and capacities[0].tier and "capacity" not in options.columns:
-        for other in wide.labelled_capacities(layout.header).values():
-            if other.tier == 0:
-                raise _tie(layout, "capacity", [other, capacities[0]])
     return replace(
         layout, columns=_settle_all(layout, _OF_CYCLES, options, report), is_series=False
     )
@@ -285,14 +285,14 @@ def _settle_all(
         if len(tied) > 1 and role in (*SIGNALS, "capacity", "cycle"):
             units = {UNITS[role].get(one.unit or "") and one.unit for one in tied}
             if len(units) < len(tied) or None in units:
-                raise _tie(layout, role, tied)
+                raise tie(layout, role, tied)
             names = " and ".join(repr(one.name) for one in tied)
             report.append(f"{layout.sheet.name}: of {names}, the first was used")
         columns[role] = _with_unit(layout, role, tied[0], options, report)
     return columns
 
 
-def _tie(layout: Layout, role: str, tied: list[Column]) -> InputError:
+def tie(layout: Layout, role: str, tied: list[Column]) -> InputError:
     first = tied[0]
     choice = first.name if layout.header.count(first.name) == 1 else f"#{first.index + 1}"
     return InputError(

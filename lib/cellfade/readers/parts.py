@@ -19,6 +19,7 @@ _TEXT_ROLES = ("state", "flags", "cell", "capacity_unit", "cycle_unit")
 # A per-cycle table's columns in other roles are features as well, if they hold numbers.
 _NO_FEATURES = ("cycle", "capacity", "flags", "capacity_unit", "cycle_unit")
 _DATE = r"\d{4}[-/]|[-/.]\d{4} "
+_TOTAL = r"(?:grand )?total|sum|mean|average|avg|median|m[ai][nx]"
 _DATES_KEPT = 50
 
 
@@ -62,17 +63,20 @@ def read_part(layout: Layout, options: Options, report: list[str]) -> Part:
 def read_wide(layout: Layout, options: Options, report: list[str]) -> list[Part]:
     """One part for each cell's column, without the rows in which that cell has no value."""
     chunks = list(_body(layout, list(range(len(layout.header))), report))
-    parts = []
+    parts, unused = [], {at for at, name in enumerate(layout.header) if name}
     for cell, columns in layout.cells.items():
         at, used = columns["capacity"].index, [column.index for column in columns.values()]
         own = [chunk.loc[~_is_blank(chunk[[at]]), sorted({0, *used})] for chunk in chunks]
         if not sum(map(len, own)):
-            report.append(f"{layout.sheet.name}: column {layout.header[at]!r} is empty")
             continue
+        unused -= set(used)
         notes: list[str] = []
         part = _assemble(own, replace(layout, columns=columns), options, notes)
         part = replace(part, notes=tuple(notes)).of_cell(cell)
         parts.append(part.noting(f"column {layout.header[at]!r} was read as its capacity"))
+    if unused:
+        names = ", ".join(layout.header[at] for at in sorted(unused))
+        report.append(f"{layout.sheet.name}: not taken for the capacity of a cell: {names}")
     return parts
 
 
@@ -157,7 +161,12 @@ def _convert(
                 strange[role] = unread
 
     kept = ~_is_blank(chunk)
-    skipped = _text_rows(chunk, frame[list(strange)].isna().all(axis=1) & kept, strange)
+    unfilled = frame[list(strange)].isna().all(axis=1) & kept
+    skipped = _text_rows(chunk, unfilled, strange)
+    if "cell" in frame and not layout.is_series:  # a footer's words fall in the column of names
+        is_total = frame["cell"].str.lower().str.fullmatch(_TOTAL)
+        is_alone = _is_blank(chunk.drop(columns=layout.columns["cell"].index)) & kept
+        skipped = skipped.union(chunk.index[is_total | (is_alone & ("cycle" in frame))])
     dropped.extend(skipped)
     for role, unread in strange.items():
         for line, text in unread.drop(skipped, errors="ignore").items():
@@ -177,7 +186,7 @@ def _text_rows(chunk: pd.DataFrame, unfilled: pd.Series, strange: dict[str, pd.S
     if not len(lines):
         return lines
     first_cells = chunk.loc[lines].iloc[:, 0].astype(str).str.lower()
-    labelled = first_cells.str.match(r"#|(grand )?total|sum|mean|average|avg|median|m[ai][nx]")
+    labelled = first_cells.str.match(f"#|{_TOTAL}")
     has_number = chunk.loc[lines].map(lambda cell: bool(re.match(r"[-+]?\d", str(cell))))
     return lines[labelled | ~has_number.to_numpy(bool).any(axis=1)]
 

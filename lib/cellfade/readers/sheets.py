@@ -10,10 +10,11 @@ from pathlib import Path
 from cellfade.errors import InputError
 from cellfade.readers import limits, values
 from cellfade.readers.binary import open_neware, open_parquet
-from cellfade.readers.kinds import NoRecord, read_kind
+from cellfade.readers.kinds import read_kind
 from cellfade.readers.layout import Layout, NoTable, Sheet, find_layout
 from cellfade.readers.options import Options
 from cellfade.readers.parts import Part
+from cellfade.readers.plausible import NoRecord
 from cellfade.readers.text import open_text
 from cellfade.readers.workbook import SIGNATURES, open_workbook
 

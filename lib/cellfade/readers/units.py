@@ -165,11 +165,10 @@ def _with_discharge_current(part: Part) -> Part:
     """Give the feature `discharge_current_a`, by which a forecast tells check-ups from ageing."""
     column, written = part.columns["discharge_current"], part.roles["discharge_current"]
     part = replace(part, roles=part.roles.drop(columns="discharge_current"))
-    is_no_discharge = bare(column.name).startswith("imin") and not (written < 0).any()
     factor = UNITS["current"].get(column.unit or "a")
-    if "discharge_current_a" in part.features or is_no_discharge or not factor:
+    if "discharge_current_a" in part.features or not factor:
         return part
-    if bare(column.name).startswith("imin"):
+    if column.tier:  # the lowest current
         written = written.where(written < 0)
     current_a = (written.abs() / round(1 / factor)).replace([0.0, np.inf], np.nan)
     if current_a.isna().all():

@@ -19,23 +19,6 @@ _ALIKE = 2.0  # the factor within which unnamed quantities must start, to be tak
 _RISE = 1.1  # a column that ends this far above its start is no capacity
 
 
-def labelled_capacities(header: list[str]) -> dict[str, Column]:
-    """The columns that name a capacity and something more, such as `B5 capacity`, by the latter."""
-    found: list[tuple[str, Column]] = []
-    for index, name in enumerate(header):
-        words = re.findall(r"[^\s_.:-]+", _UNIT.sub("", name))[:8]
-        spans = [(a, b) for a in range(len(words)) for b in range(a + 1, len(words) + 1)]
-        for a, b in sorted(spans, key=lambda span: span[0] - span[1]):
-            if known := recognise(" ".join(words[a:b])).get("capacity"):
-                label = " ".join(words[:a] + words[b:])
-                if label and not re.search(OTHER_QUANTITIES, label.lower()):
-                    unit = known[1] or _unit_in(name)
-                    found.append((label, Column(index, name, unit, known[0][1])))
-                break
-    best = min((column.tier for _, column in found), default=0)
-    return _by_name([(label, column) for label, column in found if column.tier == best])
-
-
 def find_cell_columns(
     head: list[list[str]], row: int, capacities: list[Column]
 ) -> dict[str, Column]:
@@ -43,16 +26,18 @@ def find_cell_columns(
     header = head[row]
     if capacities:
         return _repeated_capacities(head, row, capacities)
-    if labelled := labelled_capacities(header):
+    if labelled := _labelled_capacities(header):
         return labelled
-    starts = {
-        index: start
+    fades = {
+        index: fade
         for index, name in enumerate(header)
-        if _may_name_a_cell(name) and (start := _start_of_fade(head[row + 1 :], index))
+        if _may_name_a_cell(name) and (fade := _fade(head[row + 1 :], index))
     }
+    starts = {index: start for index, (start, _) in fades.items()}
     names = [header[index] for index in starts]
     are_named = all(map(_CELL_WORD.search, names))
     are_alike = max(starts.values(), default=0) < _ALIKE * min(starts.values(), default=0)
+    are_alike &= sum(end < start for start, end in fades.values()) >= len(fades) / 2
     has_cycles = any("cycle" in recognise(name) for name in header)
     if has_cycles and len(names) == 1:
         is_wide = are_named
@@ -85,6 +70,23 @@ def cycle_columns(
     if len(cells) > 1 and len(set(own) - {-1}) == len(cells):
         return [[all_cycles[at]] for at in own]
     return [known] * len(cells)
+
+
+def _labelled_capacities(header: list[str]) -> dict[str, Column]:
+    """The columns that name a capacity and something more, such as `B5 capacity`, by the latter."""
+    found: list[tuple[str, Column]] = []
+    for index, name in enumerate(header):
+        words = re.findall(r"[^\s_.:-]+", _UNIT.sub("", name))[:8]
+        spans = [(a, b) for a in range(len(words)) for b in range(a + 1, len(words) + 1)]
+        for a, b in sorted(spans, key=lambda span: span[0] - span[1]):
+            if known := recognise(" ".join(words[a:b])).get("capacity"):
+                label = " ".join(words[:a] + words[b:])
+                if label and not re.search(OTHER_QUANTITIES, label.lower()):
+                    unit = known[1] or _unit_in(name)
+                    found.append((label, Column(index, name, unit, known[0][1])))
+                break
+    best = min((column.tier for _, column in found), default=0)
+    return _by_name([(label, column) for label, column in found if column.tier == best])
 
 
 def _repeated_capacities(
@@ -122,8 +124,8 @@ def _is_sibling(name: str, names: list[str]) -> bool:
     return _may_name_a_cell(name) and any(alike)
 
 
-def _start_of_fade(rows: list[list[str]], index: int) -> float | None:
-    """Where a column starts, if it holds positive numbers that do not climb."""
+def _fade(rows: list[list[str]], index: int) -> tuple[float, float] | None:
+    """Where a column starts and ends, if it holds positive numbers that do not climb."""
     cells = [row[index] for row in rows if len(row) > index and row[index]]
     cells = cells[:5] + cells[5:][-5:]
     decimal = "," if any("," in cell and is_number(cell, ",") for cell in cells) else "."
@@ -131,7 +133,7 @@ def _start_of_fade(rows: list[list[str]], index: int) -> float | None:
     if len(numbers) < max(2, len(cells) / 2):
         return None
     start, end = (float(np.median(half)) for half in np.array_split(numbers.to_numpy(), 2))
-    return start if 0 <= end < _RISE * start else None
+    return (start, end) if 0 <= end < _RISE * start else None
 
 
 def _unit_in(name: str) -> str | None:
