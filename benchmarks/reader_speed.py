@@ -1,4 +1,4 @@
-"""The cost of `read_cell` on long logs, beside a bare `pandas.read_csv` of the same file.
+"""The cost of `read_cells` on long logs, beside a bare `pandas.read_csv` of the same file.
 
     .venv/bin/python benchmarks/reader_speed.py
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from measure import measure
 
-from cellfade import read_cell
+from cellfade.readers.cell import read_cells
 
 SAMPLES_PER_CYCLE = 2000
 
@@ -30,12 +30,16 @@ def write_log(path: Path, samples: int, style: str) -> None:
         "Voltage (V)": np.interp(phase, [0, 0.5, 1], [3.0, 4.2, 3.0]) + noise[1],
         "Temperature (C)": 25 + phase,
     }
+    if style == "20 cells":
+        log["Step Type"] = np.where(phase < 0.5, "CC Chg", "CC DChg")
+        log["Capacity (Ah)"] = phase % 0.5 * SAMPLES_PER_CYCLE * 4 / 3600
+        log["Cell ID"] = np.char.add("cell ", (20 * index // samples).astype(str))
     marks = {"sep": ";", "decimal": ","} if style == "decimal commas" else {}
     pd.DataFrame(log).round(6).to_csv(path, index=False, **marks)
 
 
 def count_cycles(path: Path) -> int:
-    return len(read_cell(path))
+    return sum(len(table) for cells in read_cells(path).values() for table in cells.values())
 
 
 def count_rows(path: Path, separator: str) -> int:
@@ -44,7 +48,7 @@ def count_rows(path: Path, separator: str) -> int:
 
 def main() -> None:
     cases = [(count, "plain") for count in (500_000, 1_000_000, 2_000_000, 4_000_000)]
-    cases += [(2_000_000, "decimal commas"), (2_000_000, "h:m:s")]
+    cases += [(2_000_000, style) for style in ("decimal commas", "h:m:s", "20 cells")]
     print("samples  style           seconds  us_per_sample  times_read_csv  peak_mb  cycles")
     with tempfile.TemporaryDirectory() as folder:
         for samples, style in cases:

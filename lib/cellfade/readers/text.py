@@ -95,16 +95,23 @@ class TextSheet:
         self, layers: Layers, numbers: Sequence[int], lines: list[str]
     ) -> tuple[list[int], list[str]]:
         kept, flat_lines = [], []
-        indent = self.delimiter * layers.indent
+        indent, prefix = self.delimiter * layers.indent, None
         for number, line in zip(numbers, lines):
-            if line.startswith(indent):  # a sample: what follows the indent can stay in one piece
-                cells = line.split(self.delimiter, layers.indent)
-            else:
-                cells = list(map(_quoted, self._split(line)))
-            if flat := layers.flat_row(cells):
+            if not line.startswith(indent):
+                flat, prefix = self._join(layers.flat_row(self._split(line))), None
+            else:  # samples are many, and those of one step all get the same cells in front
+                if prefix is None:
+                    prefix = self._join(layers.flat_row([""] * layers.indent + ["x"]))[:-1]
+                flat = prefix and prefix + line[len(indent) :]
+            if flat:
                 kept.append(number)
-                flat_lines.append(self.delimiter.join(flat))
+                flat_lines.append(flat)
         return kept, flat_lines
+
+    def _join(self, cells: list[str]) -> str:
+        special = re.compile(f'[{self.delimiter}"\n]')
+        quoted = ('"' + c.replace('"', '""') + '"' if special.search(c) else c for c in cells)
+        return self.delimiter.join(quoted)
 
     def _records(self, file: IO[str], done: int) -> Iterator[tuple[Sequence[int], list[str], bool]]:
         """Batches of records with their line numbers, and whether the last has a line end."""
@@ -144,10 +151,14 @@ class TextSheet:
         """Give every line `width` fields, in place. Returns the lines of data that had fewer."""
         # pandas ignores extra fields when it reads only some columns, so count them here.
         plain = self.delimiter != " "
+        mark = re.escape(self.delimiter)
+        quoted_mark = re.compile(rf'{mark} *"[^"{mark}]*+{mark}')
         odd = [
             at
             for at, line in enumerate(lines)
-            if not plain or line.count(self.delimiter) != width - 1 or '"' in line
+            if not plain
+            or line.count(self.delimiter) != width - 1
+            or ('"' in line and quoted_mark.search(self.delimiter + line))
         ]
         short_lines = []
         for at in odd:
@@ -159,7 +170,7 @@ class TextSheet:
                 )
             if 0 < len(cells) < width and re.match(r"[-+.]?\d", cells[0]):
                 short_lines.append(numbers[at])
-            lines[at] = self.delimiter.join(map(_quoted, (cells + [""] * width)[:width])) or '""'
+            lines[at] = self._join((cells + [""] * width)[:width]) or '""'
         return short_lines
 
     def _split(self, line: str) -> list[str]:
@@ -171,10 +182,6 @@ class TextSheet:
         except csv.Error as error:
             raise InputError(f"{self.name}: not a readable table ({error})") from error
         return [cell.strip() for cell in cells]
-
-
-def _quoted(cell: str) -> str:
-    return '"' + cell.replace('"', '""') + '"' if cell else ""
 
 
 def open_text(
