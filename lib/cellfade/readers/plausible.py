@@ -60,7 +60,7 @@ def are_other_cells(stretches: list[np.ndarray], currents_a: list[float] | None 
         start, end = np.median(before[:ends]), np.median(before[-ends:])
         # A third of the stretch, as the capacity that a pause gives back is soon lost again.
         jump, fade = np.median(after[: len(after) // 3]) / end - 1, start / end - 1
-        first_jump = np.median(after[:3]) / end - 1
+        first_jump = min((after[:2, None] / before[-2:] - 1).ravel(), key=abs)
         faster = currents_a[at + 1] / currents_a[at] - 1 if currents_a else 0.0
         rate_explains = abs(faster) > 0.2 and faster * first_jump < 0
         is_afresh = fade > 0 and jump > fade / 2
@@ -98,11 +98,14 @@ def _odd_shape(capacity: np.ndarray, is_numbered: bool, has_a_signal: bool) -> s
 
 
 def _ramps(values: np.ndarray, least_share: float) -> list[int]:
-    """The lengths of the unbroken rises that cover this share of the largest value."""
-    starts = np.flatnonzero(np.append(True, np.diff(values) < 0))
-    ends = np.append(starts[1:], len(values)) - 1
-    covers = values[ends] - values[starts] > least_share * np.quantile(np.abs(values), 0.95)
-    return [int(length) for length in (ends - starts + 1)[covers] if length > 4]
+    """The lengths of the gradual, unbroken rises that cover this share of the largest value."""
+    steps = np.diff(values, prepend=np.inf)
+    starts = np.flatnonzero(steps < 0)
+    lengths = np.diff(starts, append=len(values))
+    rises = values[starts + lengths - 1] - values[starts]
+    covers = rises > least_share * np.quantile(np.abs(values), 0.95)
+    is_gradual = np.maximum.reduceat(steps, starts) < 0.6 * rises
+    return lengths[covers & is_gradual & (lengths > 4)].tolist()
 
 
 def _check_blocks(part: Part, is_measured: np.ndarray) -> None:
