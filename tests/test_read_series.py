@@ -163,6 +163,12 @@ EXPORTS = {
         "current_a": LOG.current,
         "voltage_v": LOG.voltage,
     },
+    "a spreadsheet's dates as numbers": {
+        "Date": 45_311 + LOG.time / 86400,
+        "current_a": LOG.current,
+        "voltage_v": LOG.voltage,
+    },
+    "step clock": {"Step Time (s)": STEP_S, "current_a": LOG.current, "voltage_v": LOG.voltage},
     "clock per cycle": {
         "cycle": LOG.cycle,
         "time_s": LOG.time - LOG.groupby("cycle").time.transform("min"),
@@ -291,6 +297,14 @@ def test_a_test_split_across_files_in_mid_discharge(tmp_path):
     log[350:].to_csv(tmp_path / "a.csv", index=False)
     assert LOG.state[350] == "D"
     assert_allclose(read_cell(tmp_path).capacity_ah, CAPACITIES_AH, rtol=1e-4)
+
+
+def test_sheets_with_a_step_clock_may_meet_in_mid_discharge(tmp_path):
+    log = pd.DataFrame(EXPORTS["older neware"]).drop(columns="Absolute Time")
+    cut = (LOG.state == "D").idxmax() + 9
+    log[:cut].to_csv(tmp_path / "1.csv", index=False)
+    log[cut:].to_csv(tmp_path / "2.csv", index=False)
+    assert_allclose(read_cell(tmp_path).capacity_ah, CAPACITIES_AH, rtol=1e-6)
 
 
 def test_calce(real):

@@ -84,7 +84,9 @@ def _read_one(path: Path, options: Options, read: _Read) -> pd.DataFrame:
     if options.cell is None and len(cells) == 1:
         return next(iter(cells.values()))()
     if list(cells) == [""]:
-        return cells[""]()
+        table = cells[""]()
+        table.attrs["report"].append(f"{path}: holds one unnamed cell, so --cell was not needed")
+        return table
     listed = ", ".join(list(cells)[:12]) + (f" and {len(cells) - 12} more" * (len(cells) > 12))
     if options.cell is None:
         in_sheets = path in read and len({part.source for part in read[path][0]}) > 1

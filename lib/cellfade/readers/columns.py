@@ -18,6 +18,7 @@ from cellfade.readers.options import Options
 
 # Lists of the maps that serve another role, and only where its own names are absent.
 _STAND_INS = {"any capacity": ("capacity", 1), "health": ("capacity", 2)}
+_STAND_INS |= {"step time": ("time", 1)}
 _STAND_INS |= {"full cycles": ("cycle", 1), "lowest current": ("discharge_current", 1)}
 GENERAL, RELATIVE = 1, 2
 _OWN_COLUMNS = {"cycle": "cycle", "capacity": "capacity_ah", "flags": "flags"}
@@ -79,6 +80,8 @@ def find_columns(header: Sequence[str], options: Options) -> dict[str, list[Colu
                 column = Column(index, name, unit, rank[1])
                 ranked.setdefault(role, {}).setdefault(rank, []).append(column)
     found |= {role: ranks[min(ranks)] for role, ranks in ranked.items()}
+    if found.get("date") and found.get("time") and found["time"][0].tier:
+        del found["time"]
     return {role: found[role] for role in _NAMES if found.get(role)}
 
 

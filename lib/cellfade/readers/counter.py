@@ -64,7 +64,9 @@ def _gains(rows: pd.DataFrame, counter_ah: np.ndarray, expected_ah: np.ndarray) 
         hidden = new_step & (hidden | ((gains_ah < 0) & (off_ah < np.abs(gains_ah - expected_ah))))
     reset = hidden | (counter_ah < before_ah / 2)
     gains_ah[reset] = counter_ah[reset]
-    # A file may begin in the middle of a count.
-    fresh = rows["fresh"].to_numpy()
-    gains_ah[fresh] = np.where(counter_ah[fresh] < 0.1 * counter_ah.max(), counter_ah[fresh], 0.0)
+    # A file may begin in the middle of a count, which the file before it may have begun.
+    small_ah = 0.1 * counter_ah.max()
+    goes_on = (before_ah > 0) & (before_ah <= counter_ah) & (counter_ah < before_ah + small_ah)
+    fresh = rows["fresh"].to_numpy() & ~goes_on
+    gains_ah[fresh] = np.where(counter_ah[fresh] < small_ah, counter_ah[fresh], 0.0)
     return gains_ah

@@ -68,8 +68,8 @@ CYCLERS: dict[str, dict[str, list[str]]] = {
     "Battery Archive": {"lowest current": ["Min_Current"]},
     # BatteryML's names, such as current_in_A, are plain ones with a unit.
     "plain": {
-        "time": ["elapsed time", "time", "t", "测试时间"]
-        + ["relative time", "step time", "时间", "相对时间"],  # these may restart at each step
+        "time": ["elapsed time", "time", "t", "测试时间", "时间"],
+        "step time": ["relative time", "step time", "相对时间"],  # used only without dates
         "current": ["current measured", "measured current", "terminal current", "cell current"],
         "voltage": ["voltage measured", "measured voltage", "cell voltage", "terminal voltage"]
         + ["potential", "U", "V"],

@@ -11,7 +11,7 @@ from cellfade.errors import InputError
 from cellfade.files import unguard_text
 from cellfade.readers import values
 from cellfade.readers.columns import Column, bare
-from cellfade.readers.cyclers import CHARGE_STATE, DISCHARGE_STATE
+from cellfade.readers.cyclers import CHARGE_STATE, DISCHARGE_STATE, UNITS
 from cellfade.readers.layout import DASHES, Layout
 from cellfade.readers.options import Options
 
@@ -126,6 +126,10 @@ def _assemble(
         table["time"] = _clock_from_dates(pd.concat(dates), options, name)
     if clock and (clock_is_dated or _holds(layout, "time", ":")):
         columns["time"] = replace(clock, unit="s")
+        is_elapsed = clock_is_dated and table["time"].median() < values.EARLIEST_DATE_S
+        if is_elapsed and dates[0].dtype.kind in "iuf":  # a "timestamp" may count from the start
+            unit = bare(options.units.get("time", "")) or clock.unit
+            columns["time"] = replace(clock, unit=unit if unit in UNITS["time"] else None)
     few_dates = _few(pd.concat(dates).dropna()) if dates else pd.Series()
     return Part(name, True, table, pd.DataFrame(), few_dates, columns, source=name)
 

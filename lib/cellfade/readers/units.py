@@ -128,10 +128,9 @@ def _timed(part: Part, options: Options) -> Part:
     name, rows = part.columns["time"].name, part.roles
     evidence: list[tuple[str, pd.Series, tuple[str, ...]]] = []
     for day_first in values.date_orders(options.date_order) if len(part.dates) else ():
-        passed_s = values.to_dates(part.dates, day_first).diff()
-        ticks = rows["time"].reindex(passed_s.index).diff()
-        is_a_date = part.dates.dtype.kind not in "iuf" or part.dates.min() > 1e8
-        if is_a_date:
+        dates_s = values.to_dates(part.dates, day_first)
+        passed_s, ticks = dates_s.diff(), rows["time"].reindex(dates_s.index).diff()
+        if dates_s.min() > values.EARLIEST_DATE_S:
             evidence.append(("dates", passed_s / ticks[ticks > 0], ("s", "min", "h", "d", "ms")))
     if {"capacity", "current"} <= set(rows):
         gained_as = rows["capacity"].diff().abs() * SECONDS_PER_HOUR

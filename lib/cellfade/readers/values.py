@@ -22,6 +22,8 @@ _PADDING = re.compile(r"""^'|^=(?=")|"|(?<=\d)[ '’](?=\d{3})""")
 _NEGATIVE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _UNIT_AFTER = r"(?<=\d) ?([a-df-z°μ%][a-z°μ/.]*)$"
 _DURATION = re.compile(r"(?:(\d+)\s*(?:d|days?|[-.]),?\s*)?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)")
+_EPOCHS_IN_DAYS = (25_569, 719_529)  # 1970 as Excel and as MATLAB number it
+EARLIEST_DATE_S = 1e8  # smaller numbers are elapsed times
 _MILLISECONDS_FROM = 1e11  # as seconds, this would be the year 5138
 
 
@@ -119,8 +121,12 @@ def _duration_s(text: str) -> float:
 def to_dates(cells: pd.Series, day_first: bool) -> pd.Series:
     """Seconds since 1970, NaN where a cell is no date."""
     if cells.dtype.kind in "iuf":
-        per_second = 1000 if cells.median() > _MILLISECONDS_FROM else 1
-        return cells.astype(float) / per_second
+        numbers = cells.astype(float)
+        first, last = numbers.min(), numbers.max()
+        for epoch in _EPOCHS_IN_DAYS if last - first < 2000 and (numbers % 1).any() else ():
+            if 7000 < first - epoch < 30_000:
+                return (numbers - epoch) * 86400
+        return numbers / (1000 if numbers.median() > _MILLISECONDS_FROM else 1)
     text = cells.astype(str).str.strip()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # pandas warns when it infers the format
