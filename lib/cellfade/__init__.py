@@ -15,6 +15,7 @@ _HOMES = {
     "estimate": "estimation",
     "forecast": "forecasting.outlook",
     "load_cell": "datasets",
+    "load_sisters": "kin",
     "minimize": "optimizers",
     "read_cell": "readers.cell",
     "remaining_life": "metrics",

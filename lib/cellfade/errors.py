@@ -1,4 +1,8 @@
-"""The errors that the command line shows as one line."""
+"""The errors that the command line shows as one line, and lists that fit in one."""
+
+from collections.abc import Sequence
+
+_MOST_LISTED = 12
 
 
 class InputError(ValueError):
@@ -7,3 +11,8 @@ class InputError(ValueError):
 
 class SeveralCells(InputError):
     """A path that should hold one cell holds more."""
+
+
+def listing(items: Sequence[object]) -> str:
+    """The first few items, for a message."""
+    return ", ".join(map(str, items[:_MOST_LISTED])) + (", ..." if items[_MOST_LISTED:] else "")

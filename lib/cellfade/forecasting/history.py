@@ -1,6 +1,8 @@
 """A capacity record made ready for forecasting, with an account of what was left out."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,33 +11,85 @@ from scipy.ndimage import median_filter
 
 from cellfade.cycle_table import UNSOUND_DISCHARGE, flagged
 from cellfade.errors import InputError
+from cellfade.forecasting import ageing
 
 MIN_CYCLES = 5
-_SPIKE_WINDOW = 9
-_SPIKE_SHARE = 0.02  # of the capacity; smaller jumps are noise or regeneration
+COLUMNS = ["cycle", "capacity_ah", "discharge_current_a", "flags"]  # all that a forecast reads
+REASONS = {
+    "named": "named by you",
+    "unsound": "empty, zero or flagged",
+    "other_current": "run at another discharge current",
+    "off_trend": "off the trend, like formation, check-ups, a rate test or a passing dip",
+    "spike": "spikes",
+}
+_KNOTS = 256
+_TAIL = _KNOTS // 10
+_MOST_SMOOTHED_POINTS = 2048
+_SMOOTHING_SHARE = 1 / 15  # of the span
 
 
 @dataclass(frozen=True)
 class History:
-    cycle: np.ndarray  # the sound cycles only
+    cycle: np.ndarray  # only the cycles that measure ageing
     capacity_ah: np.ndarray
     now: int  # the last cycle of the record, sound or not
     left_out: np.ndarray
+    reasons: dict[str, list[int]] = field(default_factory=dict)  # `left_out`, by key of REASONS
 
     @property
     def initial_ah(self) -> float:
-        """What SOH is a share of: the largest of the first five sound capacities."""
+        """What SOH is a share of: the largest of the first five capacities that measure ageing."""
         return float(self.capacity_ah[:MIN_CYCLES].max())
 
     @property
     def span(self) -> float:
         return float(self.cycle[-1] - self.cycle[0] + 1)
 
+    @property
+    def present_ah(self) -> float:
+        """The capacity at the last cycle that measures ageing, without its noise."""
+        return float(self.smoothed[1][-1])
+
+    @cached_property
+    def smoothed(self) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced cycles, and the running mean of the capacity there."""
+        count = int(np.clip(self.span, _KNOTS, _MOST_SMOOTHED_POINTS))
+        even = np.linspace(self.cycle[0], self.cycle[-1], count)
+        capacity_ah = np.interp(even, self.cycle, self.capacity_ah)
+        half = int(count * _SMOOTHING_SHARE / 2)
+        window, steps = np.full(2 * half + 1, 1 / (2 * half + 1)), np.arange(-half, half + 1)
+        # At each end, the line through the window stands in for the mean.
+        first_ah, last_ah = (
+            ends_ah.mean() + steps * (steps @ ends_ah) / (steps @ steps)
+            for ends_ah in (capacity_ah[: window.size], capacity_ah[-window.size :])
+        )
+        middle_ah = np.convolve(capacity_ah, window, "valid")
+        smooth_ah = np.concatenate([first_ah[:half], middle_ah, last_ah[-half:]])
+        knots = np.linspace(even[0], even[-1], _KNOTS)
+        return knots, np.interp(knots, even, smooth_ah)
+
+    def at(self, cycle: np.ndarray) -> np.ndarray:
+        """The smoothed capacity. Past the record's end it falls at its final rate, to zero."""
+        knots, smooth_ah = self.smoothed
+        rate_ah = max(smooth_ah[-_TAIL] - smooth_ah[-1], 0) / (knots[-1] - knots[-_TAIL])
+        beyond_ah = rate_ah * np.maximum(cycle - knots[-1], 0)
+        return np.maximum(np.interp(cycle, knots, smooth_ah) - beyond_ah, 0)
+
     def until(self, cycle: float) -> "History":
         """The same record as it stood earlier, but with at least three cycles."""
         count = max(int(np.searchsorted(self.cycle, cycle, "right")), 3)
         now = int(self.cycle[count - 1])
         return History(self.cycle[:count], self.capacity_ah[:count], now, self.left_out[:0])
+
+    def lasting_fall(self, threshold_ah: float) -> int | None:
+        """The cycle from which the capacity stays below a threshold, bar returns of two cycles."""
+        below = self.capacity_ah < threshold_ah
+        mostly_below = median_filter(below.astype(int), MIN_CYCLES, mode="nearest") == 1
+        # One or two low cycles at the very end count only if the trend is down there too.
+        if not below[-1] or not (below[-3:].all() or self.present_ah < threshold_ah):
+            return None
+        after = np.flatnonzero(~mostly_below).max(initial=-1) + 1
+        return int(self.cycle[after + np.argmax(below[after:])])
 
 
 def as_record(record: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -55,22 +109,27 @@ def as_record(record: Any) -> tuple[np.ndarray, np.ndarray]:
     return cycle, np.where(np.isfinite(capacity_ah) & (capacity_ah > 0), capacity_ah, np.nan)
 
 
-def prepare(record: Any) -> History:
-    """Leave out empty, zero, flagged and spiking capacities."""
+def prepare(record: Any, leave_out: Iterable[int] = ()) -> History:
+    """Keep the cycles that measure ageing, apart from any named in `leave_out`."""
+    if isinstance(record, History):
+        return record
     cycle, capacity_ah = as_record(record)
-    sound = np.isfinite(capacity_ah)
-    if sound.sum() < MIN_CYCLES:
-        raise InputError(f"needs {MIN_CYCLES} or more measured capacities, but has {sound.sum()}")
-    steady = ~_spikes(cycle[sound], capacity_ah[sound])
-    if steady.sum() >= MIN_CYCLES:
-        sound[sound] = steady
-    return History(cycle[sound], capacity_ah[sound], int(cycle[-1]), cycle[~sound].astype(int))
+    named = np.isin(cycle, list(leave_out))
+    kept = np.isfinite(capacity_ah) & ~named
+    if kept.sum() < MIN_CYCLES:
+        raise InputError(f"needs {MIN_CYCLES} or more measured capacities, but has {kept.sum()}")
+    found = {"named": cycle[named], "unsound": cycle[~kept & ~named]}
 
+    def leave(reason: str, among_kept: np.ndarray) -> None:
+        if (~among_kept).sum() >= MIN_CYCLES:
+            found[reason] = cycle[kept][among_kept]
+            kept[kept.copy()] = ~among_kept
 
-def _spikes(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
-    # The local trend goes first, so that the end of a steep knee is not taken for a spike.
-    steps = np.diff(cycle)
-    slope = median_filter(np.diff(capacity_ah) / steps, _SPIKE_WINDOW, mode="mirror")
-    level_ah = capacity_ah - np.concatenate([[0.0], np.cumsum(slope * steps)])
-    jump_ah = np.abs(level_ah - median_filter(level_ah, _SPIKE_WINDOW, mode="mirror"))
-    return jump_ah > max(9 * np.median(jump_ah), _SPIKE_SHARE * np.median(capacity_ah))
+    if isinstance(record, pd.DataFrame) and "discharge_current_a" in record:
+        current_a = pd.to_numeric(record["discharge_current_a"], errors="coerce").to_numpy(float)
+        leave("other_current", ageing.at_another_current(current_a[kept]))
+    leave("off_trend", ageing.off_the_trend(cycle[kept], capacity_ah[kept]))
+    leave("spike", ageing.spikes(cycle[kept], capacity_ah[kept]))
+    reasons = {name: cycles.astype(int).tolist() for name, cycles in found.items() if cycles.size}
+    left_out = cycle[~kept].astype(int)
+    return History(cycle[kept], capacity_ah[kept], int(cycle[-1]), left_out, reasons)
