@@ -12,8 +12,10 @@ from sklearn.base import clone
 
 from cellfade import pipelines
 from cellfade.errors import InputError
+from cellfade.forecasting.band import Band
 from cellfade.forecasting.history import History
-from cellfade.forecasting.trend import Band, fit_line
+from cellfade.forecasting.sisters import median_fade_ah
+from cellfade.forecasting.trend import fit_line
 from cellfade.tasks import Task
 
 # The papers' settings are for a history of 100 cycles, so any history is rescaled and thinned.
@@ -25,7 +27,15 @@ _PIPELINES: dict[str, Callable[[Task, int, float], pipelines.Fit]] = {
     "gp": lambda task, *_: pipelines.gaussian_process(task),
 }
 _LINES = {"line": 0.0, "recent-line": 0.75}
-NAMES = [*_PIPELINES, *_LINES, "persistence"]
+NAMES = [*_PIPELINES, *_LINES, "persistence"]  # these need no sisters
+SISTER_MEDIAN = "sister-median"
+
+
+def takes_sisters(method: Any) -> bool:
+    """Whether a method of this module looks at sisters."""
+    if hasattr(method, "fit") or not callable(method):
+        return isinstance(method, str) and method == SISTER_MEDIAN
+    return "sisters" in signature(method).parameters
 
 
 def other_forecast(
@@ -38,8 +48,8 @@ def other_forecast(
     budget: float,
 ) -> Band:
     """A method's curve, with its own band or one from a rehearsal on the history's last third."""
-    predict = partial(_predict, method, sisters=sisters, seed=seed, budget=budget)
-    curves = np.asarray(predict(history, future), dtype=float)
+    curve = partial(other_curve, method, sisters=sisters, seed=seed, budget=budget)
+    curves = np.asarray(curve(history, future), dtype=float)
     if curves.shape not in (future.shape, (3, future.size)) or not np.isfinite(curves).all():
         raise InputError("a method must give one finite value per future cycle, or three such rows")
     if curves.ndim == 2:
@@ -48,35 +58,41 @@ def other_forecast(
     if early.cycle.size == history.cycle.size:
         early = history.until(history.cycle[-2])
     later = slice(early.cycle.size, None)
-    miss_ah = predict(early, history.cycle[later]) - history.capacity_ah[later]
+    miss_ah = curve(early, history.cycle[later]) - history.capacity_ah[later]
     drift_ah = np.linalg.norm(miss_ah) / np.linalg.norm(history.cycle[later] - early.now)
     spread_ah = np.hypot(fit_line(history, 0.75).noise_ah, drift_ah * (future - history.cycle[-1]))
     half_ah = norm.ppf((1 + level) / 2) * spread_ah
     return Band(curves, curves - half_ah, curves + half_ah)
 
 
-def _predict(
+def other_curve(
     method: Any,
     history: History,
     future: np.ndarray,
     sisters: list[History],
-    seed: int,
-    budget: float,
+    seed: int = 0,
+    budget: float = 1.0,
 ) -> np.ndarray:
+    """What a method gives for the future cycles, unchecked."""
     if hasattr(method, "fit"):
         model = clone(method).fit(history.cycle[:, None], history.capacity_ah)
         return model.predict(future[:, None])
     if callable(method):
         pairs = [(sister.cycle.copy(), sister.capacity_ah.copy()) for sister in sisters]
-        extra = {"sisters": pairs} if "sisters" in signature(method).parameters else {}
+        extra = {"sisters": pairs} if takes_sisters(method) else {}
         return method(history.cycle.copy(), history.capacity_ah.copy(), future.copy(), **extra)
     if method == "persistence":
         return np.full(future.size, history.capacity_ah[-1])
+    if method == SISTER_MEDIAN:
+        if not sisters:
+            raise InputError(f"{SISTER_MEDIAN} needs sisters")
+        return history.present_ah - median_fade_ah(history, future, sisters)
     if method in _LINES:
         line = fit_line(history, _LINES[method])
         return line.end_ah - line.rate_ah * (future - history.cycle[-1]) / history.span
     if method not in _PIPELINES:
-        raise InputError(f"unknown method {method!r}; choose from cellfade, {', '.join(NAMES)}")
+        known = ", ".join(["cellfade", *NAMES, SISTER_MEDIAN])
+        raise InputError(f"unknown method {method!r}; choose from {known}")
 
     rows = np.unique(np.linspace(0, history.cycle.size - 1, _PAPER_CYCLES).round().astype(int))
     cycle = np.append(history.cycle[rows], future)

@@ -1,6 +1,6 @@
 """`forecast`: the capacity ahead, the end of life and the RUL, each with an interval."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,12 +9,16 @@ import pandas as pd
 
 from cellfade import metrics
 from cellfade.errors import InputError
-from cellfade.forecasting.history import History, as_record, prepare
-from cellfade.forecasting.others import other_forecast
+from cellfade.forecasting.fitted import Numbers
+from cellfade.forecasting.history import REASONS, History, as_record, prepare
+from cellfade.forecasting.others import other_forecast, takes_sisters
 from cellfade.forecasting.sisters import sister_forecast
 from cellfade.forecasting.trend import trend_forecast
+from cellfade.kin import true_sisters
+from cellfade.wording import amount, cycle_list, query_rating
 
 MAX_HORIZON = 1_000_000
+_DEFAULT_SPANS = 3
 
 
 class Cycles(NamedTuple):
@@ -34,6 +38,8 @@ class Outlook:
     threshold_ah: float
     status: str  # "reached", "not reached" or "already passed"
     end_of_life: Cycles
+    warnings: tuple[str, ...] = ()
+    leave_out: tuple[int, ...] = ()  # the cycles that the user named
 
     @property
     def rul(self) -> Cycles:
@@ -41,10 +47,10 @@ class Outlook:
         return Cycles(*(None if end is None else max(end - now, 0) for end in self.end_of_life))
 
     def describe(self) -> str:
-        """The end of life and the RUL in words, and what the forecast left out."""
+        """The end of life and the RUL in words, what the forecast left out, and any warning."""
         last = self.table["cycle"].iloc[-1]
         end, rul = self.end_of_life, self.rul
-        text = f"End of life (below {self.threshold_ah:.4g} Ah): "
+        text = f"End of life (below {amount(self.threshold_ah)}): "
         if self.status == "already passed":
             text += f"already passed, at cycle {end.expected}."
         elif self.status == "not reached":
@@ -57,36 +63,37 @@ class Outlook:
                 f"{rul.expected} cycles ({rul.earliest} to "
                 f"{rul.latest or f'beyond {last - self.history.now}'})."
             )
-        if (left_out := self.history.left_out).size:
-            listed = ", ".join(map(str, left_out[:12])) + (", ..." if left_out.size > 12 else "")
-            text += f"\nLeft out as empty, zero, flagged or spiking ({left_out.size}): {listed}."
-        return text
+        for reason, cycles in self.history.reasons.items():
+            text += f"\nLeft out ({REASONS[reason]}): {cycle_list(cycles)}."
+        return "\n".join([text, *(f"warning: {line}" for line in self.warnings)])
 
     def score(self, record: Any) -> dict[str, Any]:
-        """Compare with a longer record of the cell. Errors are in points of SOH."""
-        cycle, capacity_ah = as_record(record)
+        """Compare with the ageing cycles of a longer record. Errors are in points of SOH."""
+        whole = prepare(record, self.leave_out)
+        cycle, capacity_ah = whole.cycle, whole.capacity_ah
+        if cycle[-1] <= self.history.now and not isinstance(record, History):
+            cycle, capacity_ah = as_record(record)  # only odd cycles follow, so they must do
         later = np.isin(cycle, self.table["cycle"]) & np.isfinite(capacity_ah)
         if not later.any():
             raise InputError("no measured cycle lies within the forecast, so it cannot be scored")
         to_points = 100 / self.history.initial_ah
         true = capacity_ah[later] * to_points
-        rows = self.table.set_index("cycle").loc[cycle[later]]
-        centre, lower, upper = rows.to_numpy().T * to_points
-        whole = prepare(record)
+        rows = np.searchsorted(self.table["cycle"], cycle[later])
+        centre, lower, upper = self.table.to_numpy()[rows, 1:4].T * to_points
         return {
             "cycles": int(later.sum()),
             "rmse_soh": metrics.rmse(true, centre),
             "coverage": metrics.coverage(true, lower, upper),
             "width_soh": float(np.mean(upper - lower)),
             "interval_score_soh": metrics.interval_score(true, lower, upper, self.level),
-            "true_end_of_life": _crossing(whole, self.threshold_ah),
+            "true_end_of_life": whole.lasting_fall(self.threshold_ah),
         }
 
 
 def forecast(
     capacity_ah: Any,
     horizon: int | None = None,
-    sisters: Iterable[Any] | None = None,
+    sisters: Any = None,
     level: float = 0.9,
     *,
     eol: float = 0.8,
@@ -94,16 +101,25 @@ def forecast(
     method: Any = "cellfade",
     seed: int = 0,
     budget: float = 1.0,
+    leave_out: Iterable[int] = (),
+    reach: int | None = None,
 ) -> Outlook:
-    """Forecast `horizon` cycles (by default three times the history) from a capacity record.
+    """Forecast `horizon` cycles from a capacity record.
 
-    The record and each sister are a sequence of capacities or a cycle table. Life ends below
-    `eol` times `rated_ah`, or times the initial capacity. `method` is a name, a scikit-learn
-    regressor or a function; docs/forecasting.md lists them. `seed` and `budget` are for the
-    papers' searches; the default method has no random step.
+    The record is a sequence of capacities or a cycle table; a sister may also be a path. Life ends
+    with a lasting fall below `eol` times `rated_ah`, or times the initial capacity. Cycles that do
+    not measure ageing are left out, and so are those in `leave_out`. The default horizon is three
+    times the history, or as far as the cycle `reach` if that is further.
+
+    `method` is a name, a scikit-learn regressor, a function or refitted `Numbers`;
+    docs/forecasting.md lists them. `seed` and `budget` are for the papers' searches; the default
+    method has no random step.
     """
-    history = prepare(capacity_ah)
-    horizon = min(int(3 * history.span), MAX_HORIZON) if horizon is None else horizon
+    leave_out = tuple(leave_out)
+    history = prepare(capacity_ah, leave_out)
+    if horizon is None:
+        usual = min(int(_DEFAULT_SPANS * history.span), MAX_HORIZON)
+        horizon = max(usual, (reach or 0) - history.now)
     if not 1 <= horizon <= MAX_HORIZON or horizon % 1:
         raise InputError(f"the horizon must be a whole number of cycles from 1 to {MAX_HORIZON:,}")
     for name, share in (("level", level), ("eol", eol)):
@@ -113,37 +129,55 @@ def forecast(
         raise InputError(f"the rated capacity must be positive, not {rated_ah}")
 
     future = history.now + np.arange(1.0, horizon + 1)
-    kin = _prepare_sisters(() if sisters is None else sisters)
-    if method != "cellfade":
+    records, warnings = true_sisters(capacity_ah, sisters)
+    kin = _prepare_sisters(records, warnings)
+    numbers = method if isinstance(method, Numbers) else None
+    if numbers is None and method != "cellfade":
         band = other_forecast(method, history, future, kin, level, seed, budget)
     elif kin:
-        band = sister_forecast(history, future, kin, level)
+        band = sister_forecast(history, future, kin, level, numbers)
     else:
-        band = trend_forecast(history, future, level)
+        band = trend_forecast(history, future, level, numbers)
     columns = dict(zip(("capacity_ah", "lower_ah", "upper_ah"), np.maximum(band, 0.0)))
     table = pd.DataFrame({"cycle": future.astype(int)} | columns)
 
     threshold_ah = eol * (rated_ah or history.initial_ah)
-    if (passed := _crossing(history, threshold_ah)) is not None:
+    if (passed := history.lasting_fall(threshold_ah)) is not None:
         status, end = "already passed", Cycles(passed, passed, passed)
     else:
         end = Cycles(*(metrics.end_of_life(curve, threshold_ah, future) for curve in band))
         status = "not reached" if end.expected is None else "reached"
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
-    return Outlook(table, history, name, level, threshold_ah, status, end)
+    if kin and not (numbers or name == "cellfade" or takes_sisters(method)):
+        warnings.append(f"{name} does not use sisters")
+    warnings += query_rating(rated_ah, history.capacity_ah) + _doubts_about(history, leave_out)
+    return Outlook(
+        table, history, name, level, threshold_ah, status, end, tuple(warnings), leave_out
+    )
 
 
-def _crossing(history: History, threshold_ah: float) -> int | None:
-    """The first sound cycle below the threshold. A low start, before formation, does not count."""
-    start = int(np.argmax(history.capacity_ah >= threshold_ah))
-    return metrics.end_of_life(history.capacity_ah[start:], threshold_ah, history.cycle[start:])
+def _doubts_about(history: History, leave_out: tuple[int, ...]) -> list[str]:
+    doubts = []
+    odd = history.reasons.get("off_trend", []) + history.reasons.get("other_current", [])
+    if last := sorted(cycle for cycle in odd if cycle > history.cycle[-1]):
+        doubts.append(
+            f"the forecast ignores the end of the record ({cycle_list(last)}), "
+            "and does not hold if that change lasts"
+        )
+    if leave_out and min(leave_out) <= history.now and "named" not in history.reasons:
+        doubts.append("none of the cycles to leave out is in the record")
+    return doubts
 
 
-def _prepare_sisters(sisters: Iterable[Any]) -> list[History]:
-    histories = []
-    for name, sister in sisters.items() if isinstance(sisters, Mapping) else enumerate(sisters, 1):
+def _prepare_sisters(records: dict[str, Any], warnings: list[str]) -> list[History]:
+    """A sister that is too short is set aside with a warning, unless none would be left."""
+    histories, problems = [], []
+    for name, record in records.items():
         try:
-            histories.append(prepare(sister))
+            histories.append(prepare(record))
         except InputError as error:
-            raise InputError(f"sister {name}: {error}") from error
+            problems.append(f"sister {name}: {error}")
+    if problems and not histories:
+        raise InputError(problems[0])
+    warnings.extend(f"{problem}, so it is not used" for problem in problems)
     return histories
