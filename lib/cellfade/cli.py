@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 from pathlib import Path
@@ -88,7 +89,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_cell(add)
     add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
     add("--horizon", type=int, metavar="N", help="cycles ahead (default: three times the history)")
-    methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence"
+    methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
+    methods += "sister-median"
     add("--method", default="cellfade", metavar="M", help=methods)
     _add_reading(add)
 
@@ -113,6 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--forecasters", nargs="*", metavar="M", help="default: all; no names for none")
     add("--estimators", nargs="*", metavar="M", help="default: all; no names for none")
     add("--cuts", type=int, default=5, help="forecasts per cell (default: 5)")
+    add("--sisters", type=int, metavar="N", help="drawn from the family per cut (default: all)")
     add(
         "--folds", type=int, default=10, help="groups of cells held out for estimates (default: 10)"
     )
@@ -132,6 +135,14 @@ def _add_cell(add: Any) -> None:
         "--sisters", type=Path, nargs="+", default=[], metavar="PATH", help="aged cells of the kind"
     )
     add("--train", type=int, metavar="N", help="use capacities up to cycle N; score on the rest")
+    add(
+        "--leave-out",
+        type=_cycle_ranges,
+        action="extend",
+        default=[],
+        metavar="CYCLES",
+        help="cycles that do not measure ageing, such as 1-3,50",
+    )
     add("--rated-ah", type=float, metavar="AH", help="100%% SOH (default: the initial capacity)")
     add("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
     add("--seed", type=_seed, default=0)
@@ -162,6 +173,14 @@ def _pair(text: str) -> tuple[str, str]:
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return name, value
+
+
+def _cycle_ranges(text: str) -> list[tuple[int, int]]:
+    found = [re.fullmatch(r"\s*(\d{1,12})(?:-(\d{1,12}))?\s*", part) for part in text.split(",")]
+    ranges = [(int(one[1]), int(one[2] or one[1])) for one in found if one]
+    if len(ranges) < len(found) or any(first > last for first, last in ranges):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of cycles such as 1-3,50")
+    return ranges
 
 
 def _seed(text: str) -> int:

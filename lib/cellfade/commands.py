@@ -18,9 +18,8 @@ import pandas as pd
 
 from cellfade import paths
 from cellfade.datasets import CELLS, open_cell
-from cellfade.errors import InputError, SeveralCells
+from cellfade.errors import InputError
 from cellfade.files import csv_text, write_csv
-from cellfade.readers.cell import read_cells
 from cellfade.readers.options import Options
 
 JSON_FORMAT = 1
@@ -80,20 +79,14 @@ def forecast(arguments: Namespace) -> None:
     from cellfade.forecasting.outlook import forecast as look_ahead
 
     record = _open(arguments.path, arguments)
-    sisters = _sisters(record, arguments)
+    sisters = _sisters(arguments)
     history = record if arguments.train is None else record[record["cycle"] <= arguments.train]
-    settings = {
-        name: getattr(arguments, name) for name in ("eol", "rated_ah", "method", "seed", "level")
-    }
+    names = ("eol", "rated_ah", "method", "seed", "level")
+    settings = {name: getattr(arguments, name) for name in names}
+    settings |= {"leave_out": _named_cycles(record, arguments), "reach": record["cycle"].max()}
     with _about(arguments.path):
         outlook = look_ahead(history, arguments.horizon, sisters, **settings)
-        if arguments.horizon is None and record["cycle"].max() > outlook.table["cycle"].max():
-            outlook = look_ahead(
-                history, record["cycle"].max() - outlook.history.now, sisters, **settings
-            )
         score = outlook.score(record) if len(history) < len(record) else None
-    if sisters and arguments.method != "cellfade":
-        _say(f"{arguments.method} does not use sisters")
     if arguments.train is not None and not score:
         _say(f"no cycle follows cycle {arguments.train}, so there is no score")
     _say(outlook.describe(), *_score_lines(score))
@@ -106,6 +99,7 @@ def forecast(arguments: Namespace) -> None:
         name: getattr(outlook, name) for name in ("method", "level", "threshold_ah", "status")
     }
     summary |= {"last_cycle": outlook.history.now, "left_out": outlook.history.left_out.tolist()}
+    summary |= {"left_out_as": outlook.history.reasons, "warnings": list(outlook.warnings)}
     summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
     _emit(outlook.table, summary | {"score": score}, arguments.json)
 
@@ -115,21 +109,21 @@ def estimate(arguments: Namespace) -> None:
     from cellfade.estimation import hide_after
 
     record = _open(arguments.path, arguments, needs_capacity=False)
-    sisters = _sisters(record, arguments)
+    sisters = _sisters(arguments)
     known = record if arguments.train is None else hide_after(record, arguments.train)
     features = [name.lower() for name in arguments.features or ()]
     with _about(arguments.path):
         result = infer(
             known,
-            sisters.values(),
+            sisters,
             arguments.level,
             features=features,
             rated_ah=arguments.rated_ah,
             seed=arguments.seed,
+            leave_out=_named_cycles(record, arguments),
         )
     score = result.score(record)
-    _say(f"SOH is a share of {result.reference_ah:.4g} Ah. Features: {', '.join(result.features)}")
-    _say(*(f"warning: {text}" for text in result.warnings), *_score_lines(score))
+    _say(result.describe(), *_score_lines(score))
     if arguments.plot:
         from cellfade.plots import reports, save
 
@@ -143,15 +137,22 @@ def benchmark(arguments: Namespace) -> None:
     from cellfade import evaluation
     from cellfade.plots import reports, save
 
-    names = ("forecasters", "estimators", "cuts", "folds", "eol", "budget", "seed", "scheduler")
+    names = ["forecasters", "estimators", "cuts", "sisters", "folds"]
+    names += ["eol", "budget", "seed", "scheduler"]
     settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     arguments.out.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
     result = evaluation.benchmark(arguments.path, progress=True, **settings, **_reading(arguments))
-    for name in ("summary", "forecasts", "estimates"):
+    for name in ("summary", "overall", "forecasts", "estimates"):
         if not (table := getattr(result, name)).empty:
             write_csv(table, arguments.out / f"{name}.csv", digits=5)
     save(reports.benchmark_figure(result.summary), arguments.out / "benchmark.png")
-    _say(*result.report, f"The tables and the plot are in {arguments.out}")
+    _say(*result.report)
+    for row in result.overall.itertuples():
+        _say(
+            f"{row.method}: {row.baseline_ratio:.2f} times the best baseline's error, "
+            f"at worst {row.worst_ratio:.2f} ({row.worst_family})"
+        )
+    _say(f"The tables and the plot are in {arguments.out}")
     _print(csv_text(result.summary, digits=3))
 
 
@@ -168,24 +169,22 @@ def _open(path: Path, arguments: Namespace, **extra: Any) -> pd.DataFrame:
     return table
 
 
-def _sisters(record: pd.DataFrame, arguments: Namespace) -> dict[str, pd.DataFrame]:
-    """The sisters by name. The cell itself is none, as its later cycles would leak."""
-    sisters = {}
-    for path in arguments.sisters:
-        try:
-            sisters[str(path)] = open_cell(path, **_reading(arguments) | {"cell": None})
-        except SeveralCells:
-            for family in read_cells(path, **_reading(arguments)).values():
-                sisters |= {str(path / name): table for name, table in family.items()}
-    for name, table in list(sisters.items()):
-        both = record[["cycle", "capacity_ah"]].merge(table[["cycle", "capacity_ah"]], on="cycle")
-        agree = both.dropna().eval("capacity_ah_x == capacity_ah_y")
-        if len(agree) > 1 and agree.all():
-            _say(f"{name}: the cell itself, so not a sister")
-            del sisters[name]
-        else:
-            _say(*table.attrs["report"])
+def _sisters(arguments: Namespace) -> dict[str, pd.DataFrame]:
+    from cellfade.kin import load_sisters
+
+    sisters = load_sisters(arguments.sisters, **_reading(arguments))
+    for table in sisters.values():
+        _say(*table.attrs["report"])
     return sisters
+
+
+def _named_cycles(record: pd.DataFrame, arguments: Namespace) -> list[int]:
+    named = []
+    for first, last in arguments.leave_out:
+        if not (within := record["cycle"].between(first, last)).any():
+            raise InputError(f"{arguments.path}: no cycle from {first} to {last} to leave out")
+        named += record["cycle"][within].tolist()
+    return named
 
 
 def _output(path: Path, arguments: Namespace) -> Path:

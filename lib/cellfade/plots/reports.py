@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from cellfade.forecasting.outlook import Outlook
 from cellfade.plots.charts import end_of_training, threshold
 from cellfade.plots.style import COLOURS, literal, panels
+from cellfade.wording import UNIT
 
 
 def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figure:
@@ -23,6 +24,7 @@ def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figur
     axes.set_title(literal(title))
     floor_ah = 0.75 * min(outlook.threshold_ah, history.capacity_ah.min())
     axes.set_ylim(bottom=max(axes.get_ylim()[0], floor_ah))
+    _left_out(axes, record[record["cycle"].isin(history.left_out)].dropna(subset="capacity_ah"))
     return figure
 
 
@@ -41,10 +43,11 @@ def benchmark_figure(summary: pd.DataFrame) -> Figure:
         (task, column, label)
         for task, column, label in [
             ("forecast", "rmse_soh", "Forecast: median RMSE (points of SOH)"),
+            ("forecast", "baseline_ratio", "Forecast: mean RMSE ÷ best baseline's"),
             ("forecast", "coverage", "Forecast: share of cycles in the band"),
             ("estimate", "mape", "Estimate: mean MAPE (%)"),
         ]
-        if (summary["task"] == task).any()
+        if (summary["task"] == task).any() and column in summary
     ]
     figure, all_axes = panels(len(shown), columns=1, height_in=2.1)
     families = list(summary["family"].unique())
@@ -55,9 +58,11 @@ def benchmark_figure(summary: pd.DataFrame) -> Figure:
             values = rows[rows["family"] == family].set_index("method")[column].reindex(methods)
             x = np.arange(len(methods)) + 0.8 * ((index + 0.5) / len(families) - 0.5)
             name = literal(family).replace("_", "\u200b_", 1)  # a leading _ hides a legend entry
-            axes.bar(
-                x, values, 0.8 / len(families), color=COLOURS[index % len(COLOURS)], label=name
-            )
+            turn, colour = divmod(index, len(COLOURS))  # paler each time the colours run out
+            look = {"color": COLOURS[colour], "alpha": 1 / (1 + 1.5 * turn), "label": name}
+            axes.bar(x, values, 0.8 / len(families), **look)
+        if column == "baseline_ratio":
+            axes.axhline(1, color="0.4", linewidth=0.8)
         axes.set_xticks(range(len(methods)), [literal(name).replace(" ", "\n") for name in methods])
         axes.set_ylabel(label.replace(": ", ":\n"))
     return figure
@@ -98,10 +103,29 @@ def _band(axes: Axes, table: pd.DataFrame, name: str, level: float) -> None:
     axes.fill_between(
         table["cycle"], *limits, color=COLOURS[0], alpha=0.2, linewidth=0, label=label
     )
-    axes.set(xlabel="Cycle", ylabel="Capacity (Ah)")
+    axes.set(xlabel="Cycle", ylabel=f"Capacity ({UNIT})")
 
 
 def _measured(axes: Axes, record: pd.DataFrame) -> None:
     axes.plot(
         record["cycle"], record["capacity_ah"], ".", color="0.25", markersize=2.5, label="measured"
     )
+
+
+def _left_out(axes: Axes, rows: pd.DataFrame) -> None:
+    """Crosses. Those far beyond the rest are arrowheads on the frame, so as not to flatten it."""
+    low, high = axes.get_ylim()
+    cycle, capacity_ah, room = rows["cycle"], rows["capacity_ah"], (high - low) / 2
+    near = capacity_ah.between(low - room, high + room)
+    if near.any():
+        low = min(low, capacity_ah[near].min() - room / 10)
+        high = max(high, capacity_ah[near].max() + room / 10)
+    axes.set_ylim(low, high)
+    for marker, chosen, label in (
+        ("x", near, "left out"),
+        ("v", capacity_ah < low, "left out, below the plot"),
+        ("^", capacity_ah > high, "left out, above the plot"),
+    ):
+        if chosen.any():
+            where = cycle[chosen], capacity_ah[chosen].clip(low, high)
+            axes.plot(*where, marker, color=COLOURS[1], clip_on=False, label=label)

@@ -1,0 +1,1 @@
+"""The two halves of `cellfade.benchmark`, which `evaluation.py` joins."""
