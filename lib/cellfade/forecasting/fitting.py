@@ -24,6 +24,9 @@ _POINTS = 8  # later cycles per cut
 _SISTER_COUNTS = (1, 3, 3, 12, 12)
 _LAB_GROUPS = 4
 _TREND_PENALTY, _BLEND_PENALTY, _BAND_PENALTY = 0.04, 0.005, 0.1
+# Tests stop when a cell has failed, so the records that reach far ahead are those that slowed down.
+# Against that bias, the average forecast is drawn towards a straight line.
+_BEND_PENALTY = 0.03
 _BAND_TAIL = 0.05
 _LEVELS = np.array([0.2, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99])
 
@@ -180,7 +183,9 @@ def _trend_loss(steps: np.ndarray, fade: np.ndarray, weights: np.ndarray) -> Los
     def loss(outputs: np.ndarray) -> tuple[float, np.ndarray]:
         rates = np.exp(outputs @ trend.RATE_BASIS)
         value, gradient = _mean_rmse(np.einsum("nps,ns->np", steps, rates) - fade, weights)
-        return value, (np.einsum("nps,np->ns", steps, gradient) * rates) @ trend.RATE_BASIS.T
+        gradient = (np.einsum("nps,np->ns", steps, gradient) * rates) @ trend.RATE_BASIS.T
+        bend = np.append(0, outputs[:, 1:].mean(axis=0))
+        return value + _BEND_PENALTY * bend @ bend, gradient + 2 * _BEND_PENALTY * bend / len(fade)
 
     return loss
 

@@ -30,6 +30,7 @@ _FLOOR, _FLOOR_PER_FADE, _FLOOR_PER_NOISE = 0.0002, 0.003, 0.6
 _MISFIT_PER_SIZE = 0.05
 _ENDED_COST = 5  # for a sister whose record ends before this stage of life
 _SAME_SIZE = 0.15  # sisters this near in capacity are taken to be built alike
+_OWN_LEEWAY = 3  # how far the cell's own path may stray from the sisters, in their spreads
 _LEAST_LEVEL, _LEAST_FADE = 0.01, 0.002
 
 
@@ -38,6 +39,7 @@ class Match(NamedTuple):
 
     paths: np.ndarray  # of fade: the weighted middle, the paced mean and the plain mean
     scale: np.ndarray
+    spread: np.ndarray  # between the unstretched sisters, in units of the scale
     inputs: np.ndarray
 
 
@@ -93,10 +95,11 @@ def match_sisters(
     joining = plain + (after[:, _UNSTRETCHED] * gap * alike) * (1 - np.exp(-ahead))
 
     scale = shape.rate * ahead + np.abs(middle) + _LEAST_FADE
-    plain_spread = np.abs(plain - plain.mean(axis=0)).mean(axis=0) / scale
+    spread = np.abs(plain - plain.mean(axis=0)).mean(axis=0) / scale
+    spread += 0.5 / len(sisters) ** 2 + 0.01  # a few sisters may agree by chance
     inputs = np.broadcast_arrays(
         np.log(ahead + 0.05),
-        np.log(plain_spread + 0.5 / len(sisters) ** 2 + 0.01),
+        np.log(spread),
         np.log(np.tensordot(weights, np.abs(fades - middle)) / scale + 0.03),
         np.log(len(sisters)),
         np.sum(weights * misfit),
@@ -106,13 +109,16 @@ def match_sisters(
         np.log(shape.faded),
     )
     paths = np.column_stack([middle, paced, joining.mean(axis=0)])
-    return Match(paths, scale, np.column_stack(inputs))
+    return Match(paths, scale, spread, np.column_stack(inputs))
 
 
 def candidates(match: Match, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The four paths of fade, and the inputs that set their shares."""
-    steeper_than_own = (match.paths[:, 0] - own) / (match.scale + own)
-    return np.column_stack([own, match.paths]), np.column_stack([match.inputs, steeper_than_own])
+    middle, leeway = match.paths[:, 0], _OWN_LEEWAY * match.spread * match.scale
+    reined_in = middle + leeway * np.tanh((own - middle) / leeway)
+    steeper_than_own = (middle - own) / (match.scale + own)
+    paths = np.column_stack([reined_in, match.paths])
+    return paths, np.column_stack([match.inputs, steeper_than_own])
 
 
 def sister_doubt(

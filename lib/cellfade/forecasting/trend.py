@@ -15,7 +15,7 @@ from cellfade.forecasting.history import History
 # Shares of the span over which fade rates are measured. The first three set the reference rate.
 _WINDOWS = [(0, 1), (0.5, 1), (0.75, 1), (0.9, 1), (0, 0.25), (0.25, 0.5), (0.5, 0.75)]
 _LEAST_RATE, _LEAST_FADE, _LEAST_NOISE = 0.002, 0.01, 0.0002
-_FARTHEST_BEND = 5  # spans; few records reach further, so the rate is held from there on
+_FARTHEST_BEND = 3  # spans; few records reach further, so the rate is held from there on
 
 # The logarithm of the fade rate is a parabola in the logarithm of the horizon.
 _LOG_AHEAD = np.log(np.minimum((HORIZONS[1:] + HORIZONS[:-1]) / 2, _FARTHEST_BEND) + 0.15) / 1.1
