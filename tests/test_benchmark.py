@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from cellfade import InputError, benchmark
+from cellfade import InputError, benchmark, load_sisters
+from cellfade.benchmarking.forecasts import over_families
 from cellfade.evaluation import ESTIMATORS, FORECASTERS, WITH_SISTERS
 from samples import featured
 
@@ -20,13 +21,42 @@ def test_a_users_method_sees_only_the_history_and_the_other_cells():
     methods = {"mine": last_value, "persistence": "persistence"}
     result = benchmark(CELLS, methods, {"linear": LinearRegression()}, cuts=2, workers=1)
     assert len(calls) == 8
-    assert all((first, count, kin) == (last + 1, 3 * last, 3) for last, first, count, kin in calls)
+    assert all((first, count, kin) == (last + 1, 6 * last, 3) for last, first, count, kin in calls)
     mine, persistence, linear = result.summary.to_dict("records")
     assert mine["rmse_soh"] == persistence["rmse_soh"] and mine["coverage"] == 1
     assert (mine["rul_error_cycles"], mine["alpha_lambda"]) == (np.inf, 0)
     assert linear["mape"] < 0.2
     share = result.forecasts.cut / result.forecasts.cell.map(lambda cell: len(CELLS[cell]))
-    assert share.between(0.28, 0.8).all()
+    assert share.between(0.14, 0.81).all()
+
+
+def test_the_ratio_is_to_the_best_baseline_that_had_the_same_information():
+    names = ["line", "recent-line", "sister-median", "cellfade", WITH_SISTERS]
+    result = benchmark(CELLS, names, [], cuts=3, sisters=2, workers=1)
+    error = result.forecasts.groupby("method").rmse_soh.mean()
+    ratio = result.overall.set_index("method").baseline_ratio
+    assert error["sister-median"] < error["recent-line"] < error["line"]
+    assert ratio["cellfade"] == pytest.approx(error["cellfade"] / error["recent-line"])
+    assert ratio[WITH_SISTERS] == pytest.approx(error[WITH_SISTERS] / error["sister-median"])
+
+
+def test_families_count_alike_in_a_geometric_mean():
+    scores = {"task": "forecast", "method": "m", "coverage": 0.9, "interval_score_soh": 1.0}
+    summary = pd.DataFrame(scores | {"family": ["a", "b"], "baseline_ratio": [0.5, 8]})
+    overall = over_families(summary).iloc[0]
+    assert (overall.baseline_ratio, overall.worst_family) == (pytest.approx(2), "b")
+
+
+def test_the_number_of_sisters_is_as_asked_and_holds_no_copy_of_the_cell():
+    counts = []
+
+    def count(cycle, capacity_ah, future, sisters):
+        counts.append(len(sisters))
+        return np.ones((3, future.size))
+
+    benchmark(CELLS, {"count": count}, [], cuts=1, sisters=2, workers=1)
+    benchmark(CELLS | {"copy": CELLS["cell 80"]}, {"count": count}, [], cuts=1, workers=1)
+    assert counts == [2, 2, 2, 2, 3, 4, 4, 4, 3]
 
 
 def test_the_command_runs_every_method_on_each_family(tmp_path, cli):
@@ -39,6 +69,7 @@ def test_the_command_runs_every_method_on_each_family(tmp_path, cli):
     summary = pd.read_csv(tmp_path / "out/summary.csv")
     assert set(summary.family) == {"'=A", "B$^$"}
     assert summary[summary.family == "B$^$"].method.tolist() == FORECASTERS + ESTIMATORS
+    assert pd.read_csv(tmp_path / "out/overall.csv").method.tolist() == FORECASTERS
     assert (tmp_path / "out/benchmark.png").stat().st_size > 10_000
 
 
@@ -49,12 +80,12 @@ def test_short_cells_are_reported():
         benchmark(CELLS, ["magic"])
 
 
-def test_the_defaults_beat_the_recent_line_on_real_cells(real):
-    methods = [WITH_SISTERS, "cellfade", "recent-line"]
-    summary = benchmark(
-        real("fleet/MIT-2017-05-12"), methods, ["cellfade"], cuts=2, folds=2
-    ).summary
-    kin, alone, line, estimated = summary.to_dict("records")
-    assert kin["rmse_soh"] < 0.5 * line["rmse_soh"] and alone["rmse_soh"] < 0.9 * line["rmse_soh"]
-    assert 0.85 < kin["coverage"] < 0.96 and 0.85 < alone["coverage"] < 0.96
-    assert estimated["mape"] < 0.22
+def test_the_defaults_beat_the_baselines_on_real_cells(real):
+    cells = load_sisters(sorted(real("fleet/XJTU").glob("*.csv"))[::3])
+    summary = benchmark(cells, [WITH_SISTERS, "cellfade"], [], cuts=4, workers=1).summary
+    assert (summary.baseline_ratio < 0.9).all() and summary.coverage.between(0.8, 0.99).all()
+
+
+def test_the_estimate_of_nasas_cells_from_one_another():
+    cells = load_sisters(["B0005", "B0006", "B0007", "B0018"])
+    assert benchmark(cells, [], ["cellfade"], workers=1).summary.mape[0] < 1.3

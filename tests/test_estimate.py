@@ -39,6 +39,29 @@ def test_leaving_the_trained_range_warns_and_widens():
     assert result.table.out_of_range.iloc[-1] and width_ah.iloc[-1] > 2 * width_ah.iloc[0]
 
 
+def test_a_cells_early_life_tells_its_later_life():
+    cell = load_cell("B0005")
+    result = estimate(hide_after(cell, 80))
+    assert result.score(cell)["mape"] < 2.5 and result.score(cell)["coverage"] > 0.8
+    assert result.table[result.table.capacity_ah.isna()].cycle.tolist() == [90]  # has no charge
+    assert "1 cycle(s)" in result.warnings[-1]
+    assert sum(name in result.describe().splitlines()[0] for name in result.features) == 4
+
+
+def test_a_cell_is_never_its_own_sister():
+    for known in (0, 30):
+        result = estimate(hide_after(CELL, known), [CELL, *SISTERS[:2]])
+        assert_frame_equal(result.table, estimate(hide_after(CELL, known), SISTERS[:2]).table)
+        assert "not a sister" in result.warnings[0]
+
+
+def test_named_cycles_are_estimated_and_gaps_and_a_wrong_rating_are_reported():
+    cell = CELL.assign(noise=CELL.noise.mask(CELL.cycle == 51), rest_s=60.0)
+    result = estimate(cell, leave_out=[50, 51], rated_ah=3000)
+    assert result.table.cycle.tolist() == [50, 51] and result.score(CELL)["mape"] < 0.5
+    assert "--rated-ah" in result.warnings[0] and "features at cycle 51" in result.warnings[1]
+
+
 def test_the_capacity_in_disguise_is_no_candidate():
     nasa = candidate_features([load_cell("B0005")])
     assert "cc_time_s" in nasa
@@ -47,12 +70,6 @@ def test_the_capacity_in_disguise_is_no_candidate():
     }
     masked = CELL.assign(x=1800 * CELL.capacity_ah, **{"soh (%)": 1.0, "discharge energy": 2.0})
     assert candidate_features([masked]) == ["plateau_s", "noise"]
-
-
-def test_a_cycle_without_a_charge_gets_no_estimate():
-    result = estimate(hide_after(load_cell("B0005"), 80))
-    assert result.table[result.table.capacity_ah.isna()].cycle.tolist() == [90]
-    assert "1 cycle(s)" in result.warnings[-1]
 
 
 @pytest.mark.parametrize(

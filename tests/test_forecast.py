@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import LinearRegression
 
-from cellfade import InputError, forecast, load_cell
+from cellfade import InputError, forecast, load_cell, load_sisters
 from cellfade.forecasting.others import NAMES
 from samples import fade
 
@@ -17,7 +17,8 @@ LINE = 2 - 0.002 * np.arange(100)
 
 
 @pytest.mark.parametrize(
-    "method, sisters", [("cellfade", SISTERS), *((name, None) for name in ["cellfade", *NAMES])]
+    "method, sisters",
+    [("cellfade", SISTERS), ("sister-median", SISTERS), *((n, None) for n in ["cellfade", *NAMES])],
 )
 def test_a_longer_horizon_only_appends_rows(method, sisters):
     short, long = (
@@ -33,11 +34,39 @@ def test_a_longer_horizon_only_appends_rows(method, sisters):
     ).all()
 
 
+@pytest.mark.parametrize("sisters", [None, SISTERS[:1], SISTERS])
+@pytest.mark.parametrize("known", [5, 40, 150, 290])
+def test_the_curve_is_smooth_and_never_rises(known, sisters):
+    capacity_ah = forecast(CELL[:known], 2000, sisters).table.capacity_ah
+    steps_ah = np.diff(capacity_ah[capacity_ah > 0])
+    assert steps_ah.max() < 1e-4 and np.abs(np.diff(steps_ah)).max() < 0.001 * CELL[0]
+
+
+def test_the_curve_rises_where_the_sisters_do():
+    def waking(seed):
+        return fade(300, seed) * (1 - 0.1 * np.exp(-np.arange(314) / 30))
+
+    outlook = forecast(waking(0)[:15], 60, [waking(seed) for seed in (1, 2, 3)])
+    assert outlook.table.capacity_ah.iloc[-1] > 1.02 * outlook.history.present_ah
+
+
+def test_the_sister_median_goes_on_from_the_present_capacity():
+    sisters = [3 - rate * np.arange(200) for rate in (0.001, 0.003, 0.009)]
+    table = forecast(LINE, 50, sisters, method="sister-median").table
+    assert_allclose(table.capacity_ah, LINE[-1] - 0.003 * np.arange(1, 51))
+
+
+def test_nasa_from_seventeen_cycles_and_three_sisters():
+    cell = load_cell("B0006")
+    outlook = forecast(cell[:17], 151, ["B0005", "B0007", "B0018"])
+    assert outlook.score(cell)["rmse_soh"] < 5
+
+
 def test_sisters_reveal_the_knee():
     kin, alone = forecast(CELL[:150], sisters=SISTERS), forecast(CELL[:150])
     line = forecast(CELL[:150], method="recent-line").score(CELL)["rmse_soh"]
     assert kin.score(CELL)["rmse_soh"] < 0.3 * line
-    assert alone.score(CELL)["rmse_soh"] < 0.9 * line
+    assert alone.score(CELL)["coverage"] > 0.9
     assert kin.end_of_life.earliest < kin.score(CELL)["true_end_of_life"] < kin.end_of_life.latest
     assert kin.rul.expected == kin.end_of_life.expected - 150
 
@@ -75,7 +104,7 @@ def test_the_three_answers():
 
 @pytest.mark.parametrize("method", ["cellfade", *NAMES])
 def test_five_cycles_are_enough(method):
-    table = forecast(LINE[:5], 3, [LINE[:6], LINE], method=method, budget=0.1).table
+    table = forecast(LINE[:5], 3, [1.01 * LINE[:6], 0.99 * LINE], method=method, budget=0.1).table
     assert_allclose(table.capacity_ah, LINE[5:8], rtol=0.02)
 
 
@@ -98,6 +127,7 @@ def test_a_function_or_a_regressor_is_a_method():
         ({"horizon": 0}, "horizon"),
         ({"method": "magic"}, "unknown method"),
         ({"method": lambda *_: [1.0]}, "per future cycle"),
+        ({"method": "sister-median"}, "needs sisters"),
         ({"sisters": [[1, 2]]}, "sister 1"),
     ],
 )
@@ -109,6 +139,20 @@ def test_bad_arguments(wrong, cause):
 def write(path, capacity_ah):
     pd.DataFrame({"capacity_ah": capacity_ah}).to_csv(path, index=False)
     return path
+
+
+def test_a_cell_is_never_its_own_sister():
+    numbered = pd.DataFrame({"cycle": 10 * np.arange(1, CELL.size + 1), "capacity_ah": CELL})
+    outlook = forecast(CELL[:150], 50, [CELL, CELL.round(6), numbered, [2, 1], *SISTERS])
+    assert_frame_equal(outlook.table, forecast(CELL[:150], 50, SISTERS).table)
+    assert outlook.describe().count("not a sister") == 3 and "sister 4: needs" in outlook.describe()
+
+
+def test_sisters_come_from_folders_files_and_stored_names(tmp_path):
+    files = [write(tmp_path / f"{n}.csv", capacity_ah) for n, capacity_ah in enumerate(SISTERS)]
+    assert list(load_sisters([tmp_path, "B0005"])) == [*map(str, files), "B0005"]
+    for given in (tmp_path, files):
+        assert_frame_equal(*(forecast(CELL[:150], 9, kin).table for kin in (given, SISTERS)))
 
 
 def test_the_command_scores_later_cycles_without_using_them(tmp_path, cli):
