@@ -63,7 +63,8 @@ def benchmark_figure(summary: pd.DataFrame) -> Figure:
             axes.bar(x, values, 0.8 / len(families), **look)
         if column == "baseline_ratio":
             axes.axhline(1, color="0.4", linewidth=0.8)
-        axes.set_xticks(range(len(methods)), [literal(name).replace(" ", "\n") for name in methods])
+        labels = [literal(name).replace(" ", "\n").replace("-", "-\n") for name in methods]
+        axes.set_xticks(range(len(methods)), labels)
         axes.set_ylabel(label.replace(": ", ":\n"))
     return figure
 
