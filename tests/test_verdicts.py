@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cellfade import claims
-from cellfade.verdicts import holm, p_lower, verdict
+from cellfade.verdicts import effects, holm, p_lower, verdict
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,22 @@ def test_paired_tests():
 def test_a_claim_is_judged_on_the_median_as_published():
     runs = pd.DataFrame(
         {"protocol": [claims.AS_PUBLISHED] * 3 + [claims.LEAK_FREE], "rmse": [6, 7, 50, 20]}
-    ).assign(cell="B0033", method="AdaBoost-SVR", baseline_rmse=30)
+    ).assign(cell="B0033", method="AdaBoost-SVR", baseline_rmse=[30, 30, 30, 40])
+    runs["on_bound"] = ["C", "C and gamma", "", "epsilon"]
     row = claims.judge("AdaBoost-SVR", "Fig. 4", runs).iloc[0]
-    assert row["published":].tolist() == [6.399, 7, 6, 50, 20, 30, "replicated"]
+    assert row["published":"verdict"].tolist() == [6.399, 7, 6, 50, 20, 30, "replicated"]
+    assert row.leak_free_baseline == 40  # the protocols' baselines are never pooled
+    assert row.on_bound == "C in 2 and gamma in 1 of 3 runs"
+    assert row.leak_free_on_bound == "epsilon in 1 of 1 runs"
+
+
+def test_effects_take_the_problem_as_the_unit():
+    line = [1.0, 10, 100, 1, 10, 100]
+    errors = pd.DataFrame({"line": line, "same": line, "mixed": [2, 5, 200, 0.5, 20, 50]})
+    errors["half"] = errors.line * [0.4, 0.45, 0.5, 0.5, 5 / 9, 0.625]
+    table = effects(errors, "line")
+    assert table.ratio.tolist() == pytest.approx([1, 1, 0.5])
+    assert table.wins.tolist() == [0, 3, 6]
+    assert table.p_holm.tolist() == pytest.approx([1, 1, 3 / 64])
+    # The logarithms are ±ln 2, and t is 2.571 for five degrees of freedom.
+    assert table.high["mixed"] == pytest.approx(2 ** (2.571 / 5**0.5), rel=1e-3)
