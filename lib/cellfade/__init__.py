@@ -18,6 +18,7 @@ _HOMES = {
     "load_sisters": "kin",
     "minimize": "optimizers",
     "read_cell": "readers.cell",
+    "read_cells": "readers.cell",
     "remaining_life": "metrics",
     "sweep": "parallel",
 }

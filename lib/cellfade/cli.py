@@ -102,9 +102,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(add)
 
     add = command(
-        "benchmark", "compare methods on a folder of cells", "cells --eol 0.85 --out scores"
+        "benchmark", "compare methods on a file or folder of cells", "cells --eol 0.85 --out scores"
     )
-    add("path", type=Path, metavar="DIR", help="a folder of cells, or of folders of cells")
+    add("path", type=Path, metavar="DIR", help="a file or folder of cells, or a folder of those")
     add(
         "--out",
         type=Path,
@@ -151,7 +151,7 @@ def _add_cell(add: Any) -> None:
 
 
 def _add_reading(add: Any) -> None:
-    roles = "roles: time, current, voltage, capacity, cycle, temperature, state, date"
+    roles = "roles: time, current, voltage, capacity, cycle, cell, step, temperature, state, date"
     _add_pairs(add, "--column", metavar="ROLE=NAME", help=f"name a column; {roles}")
     _add_pairs(add, "--unit", metavar="ROLE=UNIT", help="give a unit, such as capacity=mAh")
     add("--upper-v", type=float, metavar="V", help="charge limit (default: inferred)")
@@ -161,7 +161,8 @@ def _add_reading(add: Any) -> None:
     add("--encoding", help="such as cp1251 or gbk")
     add("--date-order", choices=["dmy", "mdy"], help="for dates like 01/02/2024")
     add("--sheet", help="the workbook sheet to read")
-    add("--cell", help="which cell of a NASA folder or archive")
+    add("--cell", metavar="NAME", help="which cell of a file, folder or archive that has several")
+    add("--one-cell", action="store_true", help="take all rows, sheets and files for one cell")
 
 
 def _add_pairs(add: Any, *flags: str, **settings: str) -> None:
