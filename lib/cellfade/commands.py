@@ -17,12 +17,14 @@ from typing import Any
 import pandas as pd
 
 from cellfade import paths
+from cellfade.cycle_table import capacity_unit, cycle_unit, unit_marks
 from cellfade.datasets import CELLS, open_cell
 from cellfade.errors import InputError
 from cellfade.files import csv_text, write_csv
 from cellfade.readers.options import Options
 
 JSON_FORMAT = 1
+_MARKED_JSON_FORMAT = 2  # for records that are not in Ah and cycles
 
 
 def replicate(arguments: Namespace) -> None:
@@ -93,7 +95,7 @@ def forecast(arguments: Namespace) -> None:
     if arguments.plot:
         from cellfade.plots import reports, save
 
-        figure = reports.forecast_figure(outlook, record, arguments.path.name)
+        figure = reports.forecast_figure(outlook, record, _title(arguments))
         save(figure, _output(arguments.plot, arguments))
     summary = {
         name: getattr(outlook, name) for name in ("method", "level", "threshold_ah", "status")
@@ -127,7 +129,7 @@ def estimate(arguments: Namespace) -> None:
     if arguments.plot:
         from cellfade.plots import reports, save
 
-        figure = reports.estimate_figure(result.table, record, arguments.level, arguments.path.name)
+        figure = reports.estimate_figure(result.table, record, arguments.level, _title(arguments))
         save(figure, _output(arguments.plot, arguments))
     summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
     _emit(result.table, summary | {"level": arguments.level, "score": score}, arguments.json)
@@ -146,7 +148,7 @@ def benchmark(arguments: Namespace) -> None:
         if not (table := getattr(result, name)).empty:
             write_csv(table, arguments.out / f"{name}.csv", digits=5)
     save(reports.benchmark_figure(result.summary), arguments.out / "benchmark.png")
-    _say(*result.report)
+    _say(*dict.fromkeys(result.report))
     for row in result.overall.itertuples():
         _say(
             f"{row.method}: {row.baseline_ratio:.2f} times the best baseline's error, "
@@ -173,18 +175,21 @@ def _sisters(arguments: Namespace) -> dict[str, pd.DataFrame]:
     from cellfade.kin import load_sisters
 
     sisters = load_sisters(arguments.sisters, **_reading(arguments))
-    for table in sisters.values():
-        _say(*table.attrs["report"])
+    _say(*dict.fromkeys(line for table in sisters.values() for line in table.attrs["report"]))
     return sisters
 
 
-def _named_cycles(record: pd.DataFrame, arguments: Namespace) -> list[int]:
+def _named_cycles(record: pd.DataFrame, arguments: Namespace) -> list[float]:
     named = []
     for first, last in arguments.leave_out:
         if not (within := record["cycle"].between(first, last)).any():
             raise InputError(f"{arguments.path}: no cycle from {first} to {last} to leave out")
         named += record["cycle"][within].tolist()
     return named
+
+
+def _title(arguments: Namespace) -> str:
+    return ", ".join(filter(None, [arguments.path.name, arguments.cell]))
 
 
 def _output(path: Path, arguments: Namespace) -> Path:
@@ -215,7 +220,9 @@ def _score_lines(score: dict[str, Any] | None) -> list[str]:
 def _emit(table: pd.DataFrame, summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         rows = json.loads(table.to_json(orient="records"))
-        _print(json.dumps({"format": JSON_FORMAT} | summary | {"table": rows}, indent=1) + "\n")
+        head = {"format": _MARKED_JSON_FORMAT if unit_marks(table) else JSON_FORMAT}
+        units = {"capacity_unit": capacity_unit(table), "cycle_unit": cycle_unit(table)}
+        _print(json.dumps(head | units | summary | {"table": rows}, indent=1) + "\n")
     else:
         _print(csv_text(table, digits=6))
 

@@ -11,6 +11,7 @@ from cellfade.features import charge_features, discharge_features
 UNSOUND_CHARGE = ("no_charge", "partial_charge", "faulty_charge")
 UNSOUND_DISCHARGE = ("partial_discharge", "faulty_discharge", "pulse_test")
 FULL_CYCLES = "EFC"  # in the column cycle_unit
+FULL_HEALTH = {"%": 100.0, "fraction": 1.0}  # by the capacity_unit of an SOH
 
 # Shares of the voltage window.
 _NEAR_LIMIT = 0.05
@@ -57,6 +58,16 @@ def cycle_unit(table: object) -> str:
     return _mark(table, "cycle_unit") or "cycle"
 
 
+def unit_marks(table: object) -> dict[str, str]:
+    """The columns that name a record's units, for tables that are derived from it."""
+    return {name: mark for name in ("capacity_unit", "cycle_unit") if (mark := _mark(table, name))}
+
+
+def plain_cycle(cycle: float) -> float:
+    """A cycle as an int if it is whole, so that it prints without a decimal point."""
+    return float(cycle) if cycle % 1 else int(cycle)
+
+
 def _mark(table: object, column: str) -> str:
     marks = table[column] if isinstance(table, pd.DataFrame) and column in table else ()
     return next((mark for mark in marks if isinstance(mark, str)), "")
@@ -66,7 +77,7 @@ def cycles_by_flag(table: pd.DataFrame) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {}
     for cycle, text in zip(table["cycle"], table["flags"]):
         for flag in filter(None, text.split(";")):
-            found.setdefault(flag, []).append(cycle if cycle % 1 else int(cycle))
+            found.setdefault(flag, []).append(plain_cycle(cycle))
     return found
 
 

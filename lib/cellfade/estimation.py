@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade import metrics
+from cellfade.cycle_table import FULL_HEALTH, capacity_unit, unit_marks
 from cellfade.errors import InputError
 from cellfade.forecasting.history import MIN_CYCLES, as_record, prepare
 from cellfade.kin import true_sisters
@@ -38,7 +39,7 @@ class Estimate:
     def describe(self) -> str:
         """The reference, the leading features and any warning, in words."""
         leading = ", ".join(self.features[:_LEADING_FEATURES])
-        summary = f"SOH is a share of {amount(self.reference_ah)}. "
+        summary = f"SOH is a share of {amount(self.reference_ah, capacity_unit(self.table))}. "
         summary += f"{len(self.features)} inputs, led by {leading}."
         return "\n".join([summary, *(f"warning: {text}" for text in self.warnings)])
 
@@ -69,7 +70,7 @@ def estimate(
     features: Sequence[str] | None = None,
     rated_ah: float | None = None,
     seed: int = 0,
-    leave_out: Iterable[int] = (),
+    leave_out: Iterable[float] = (),
 ) -> Estimate:
     """Estimate every cycle whose capacity is empty, zero or flagged as unsound.
 
@@ -83,6 +84,8 @@ def estimate(
     cycle, measured_ah = as_record(cycles)
     named = np.isin(cycle, list(leave_out))
     kin, warnings = true_sisters(cycles, sisters)
+    marks = _shared_marks(cycles, kin)
+    unit = marks.get("capacity_unit", "Ah")
     cycles, measured_ah[named] = (
         cycles.assign(capacity_ah=cycles["capacity_ah"].mask(named)),
         np.nan,
@@ -104,7 +107,7 @@ def estimate(
     measured = [t for t in teachers if np.isfinite(as_record(t)[1][:10]).sum() >= MIN_CYCLES]
     measured = [cycles] if any(t is cycles for t in measured) else measured
     initial_ah = [prepare(t).initial_ah for t in measured] or [model.top_ah]
-    reference_ah = rated_ah or float(np.median(initial_ah))
+    reference_ah = rated_ah or FULL_HEALTH.get(unit) or float(np.median(initial_ah))
     for name, column in (
         ("soh", "capacity_ah"),
         ("soh_lower", "lower_ah"),
@@ -112,7 +115,7 @@ def estimate(
     ):
         table.insert(table.shape[1] - 1, name, table[column] / reference_ah)
 
-    warnings += query_rating(rated_ah, np.append(measured_ah, table["capacity_ah"]))
+    warnings += query_rating(rated_ah, np.append(measured_ah, table["capacity_ah"]), unit)
     if filled := np.intersect1d(found.attrs["filled"], table["cycle"]).tolist():
         warnings.append(f"recent medians stand in for missing features at {cycle_list(filled)}")
     if outside := int(table["out_of_range"].sum()):
@@ -122,7 +125,16 @@ def estimate(
         )
     if blank := int(table["capacity_ah"].isna().sum()):
         warnings.append(f"{blank} cycle(s) have no whole charge or lack a feature, so no estimate")
-    return Estimate(table, model.features, reference_ah, warnings)
+    return Estimate(table.assign(**marks), model.features, reference_ah, warnings)
+
+
+def _shared_marks(cycles: pd.DataFrame, kin: dict[str, Any]) -> dict[str, str]:
+    """The units of the estimate. A cell without capacities takes that of its sisters."""
+    measured = [one for one in (cycles, *kin.values()) if np.isfinite(as_record(one)[1]).any()]
+    units = sorted(set(map(capacity_unit, measured)))
+    if len(units) > 1:
+        raise InputError(f"the cell and its sisters need one unit, but have {' and '.join(units)}")
+    return unit_marks(cycles) | ({} if units in ([], ["Ah"]) else {"capacity_unit": units[0]})
 
 
 def _follow_measured(found: pd.DataFrame, measured_ah: np.ndarray) -> pd.DataFrame:

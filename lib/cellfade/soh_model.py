@@ -159,7 +159,7 @@ class SOHModel:
         half_ah = np.hypot(self._half_ah, norm.ppf((1 + self._level) / 2) * doubt_ah)
         found = pd.DataFrame(
             {
-                "cycle": x["cycle"].to_numpy(int),
+                "cycle": x["cycle"].to_numpy(float if (x["cycle"] % 1).any() else int),
                 "capacity_ah": capacity_ah,
                 "lower_ah": capacity_ah - half_ah,
                 "upper_ah": capacity_ah + half_ah,

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from cellfade.cycle_table import UNSOUND_DISCHARGE, flagged
+from cellfade.cycle_table import FULL_HEALTH, UNSOUND_DISCHARGE, flagged, plain_cycle, unit_marks
 from cellfade.errors import InputError
 from cellfade.forecasting import ageing
 
 MIN_CYCLES = 5
-COLUMNS = ["cycle", "capacity_ah", "discharge_current_a", "flags"]  # all that a forecast reads
+# All that a forecast reads.
+COLUMNS = ["cycle", "capacity_ah", "discharge_current_a", "capacity_unit", "cycle_unit", "flags"]
 REASONS = {
     "named": "named by you",
     "unsound": "empty, zero or flagged",
@@ -32,13 +33,27 @@ _SMOOTHING_SHARE = 1 / 15  # of the span
 class History:
     cycle: np.ndarray  # only the cycles that measure ageing
     capacity_ah: np.ndarray
-    now: int  # the last cycle of the record, sound or not
+    now: float  # the last cycle of the record, sound or not
     left_out: np.ndarray
-    reasons: dict[str, list[int]] = field(default_factory=dict)  # `left_out`, by key of REASONS
+    reasons: dict[str, list[float]] = field(default_factory=dict)  # `left_out`, by key of REASONS
+    marks: dict[str, str] = field(default_factory=dict)  # its units, if not Ah and cycles
+
+    @property
+    def unit(self) -> str:
+        return self.marks.get("capacity_unit", "Ah")
+
+    @property
+    def cycle_unit(self) -> str:
+        return self.marks.get("cycle_unit", "cycle")
+
+    @property
+    def reference_ah(self) -> float:
+        """What SOH is a share of. A record of SOH says so itself."""
+        return FULL_HEALTH.get(self.unit, self.initial_ah)
 
     @property
     def initial_ah(self) -> float:
-        """What SOH is a share of: the largest of the first five capacities that measure ageing."""
+        """The largest of the first five capacities that measure ageing."""
         return float(self.capacity_ah[:MIN_CYCLES].max())
 
     @property
@@ -78,10 +93,12 @@ class History:
     def until(self, cycle: float) -> "History":
         """The same record as it stood earlier, but with at least three cycles."""
         count = max(int(np.searchsorted(self.cycle, cycle, "right")), 3)
-        now = int(self.cycle[count - 1])
-        return History(self.cycle[:count], self.capacity_ah[:count], now, self.left_out[:0])
+        now = plain_cycle(self.cycle[count - 1])
+        return History(
+            self.cycle[:count], self.capacity_ah[:count], now, self.left_out[:0], {}, self.marks
+        )
 
-    def lasting_fall(self, threshold_ah: float) -> int | None:
+    def lasting_fall(self, threshold_ah: float) -> float | None:
         """The cycle from which the capacity stays below a threshold, bar returns of two cycles."""
         below = self.capacity_ah < threshold_ah
         mostly_below = median_filter(below.astype(int), MIN_CYCLES, mode="nearest") == 1
@@ -89,7 +106,7 @@ class History:
         if not below[-1] or not (below[-3:].all() or self.present_ah < threshold_ah):
             return None
         after = np.flatnonzero(~mostly_below).max(initial=-1) + 1
-        return int(self.cycle[after + np.argmax(below[after:])])
+        return plain_cycle(self.cycle[after + np.argmax(below[after:])])
 
 
 def as_record(record: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +126,7 @@ def as_record(record: Any) -> tuple[np.ndarray, np.ndarray]:
     return cycle, np.where(np.isfinite(capacity_ah) & (capacity_ah > 0), capacity_ah, np.nan)
 
 
-def prepare(record: Any, leave_out: Iterable[int] = ()) -> History:
+def prepare(record: Any, leave_out: Iterable[float] = ()) -> History:
     """Keep the cycles that measure ageing, apart from any named in `leave_out`."""
     if isinstance(record, History):
         return record
@@ -130,6 +147,7 @@ def prepare(record: Any, leave_out: Iterable[int] = ()) -> History:
         leave("other_current", ageing.at_another_current(current_a[kept]))
     leave("off_trend", ageing.off_the_trend(cycle[kept], capacity_ah[kept]))
     leave("spike", ageing.spikes(cycle[kept], capacity_ah[kept]))
-    reasons = {name: cycles.astype(int).tolist() for name, cycles in found.items() if cycles.size}
-    left_out = cycle[~kept].astype(int)
-    return History(cycle[kept], capacity_ah[kept], int(cycle[-1]), left_out, reasons)
+    kind = float if (cycle % 1).any() else int
+    reasons = {name: cycles.astype(kind).tolist() for name, cycles in found.items() if cycles.size}
+    left_out, now = cycle[~kept].astype(kind), plain_cycle(cycle[-1])
+    return History(cycle[kept], capacity_ah[kept], now, left_out, reasons, unit_marks(record))

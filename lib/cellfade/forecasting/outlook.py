@@ -1,7 +1,7 @@
 """`forecast`: the capacity ahead, the end of life and the RUL, each with an interval."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,14 +19,15 @@ from cellfade.wording import amount, cycle_list, query_rating
 
 MAX_HORIZON = 1_000_000
 _DEFAULT_SPANS = 3
+_CURVES = ("capacity_ah", "lower_ah", "upper_ah")
 
 
 class Cycles(NamedTuple):
     """A count of cycles with its interval. None means not reached within the horizon."""
 
-    expected: int | None
-    earliest: int | None
-    latest: int | None
+    expected: float | None
+    earliest: float | None
+    latest: float | None
 
 
 @dataclass(frozen=True)
@@ -39,29 +40,31 @@ class Outlook:
     status: str  # "reached", "not reached" or "already passed"
     end_of_life: Cycles
     warnings: tuple[str, ...] = ()
-    leave_out: tuple[int, ...] = ()  # the cycles that the user named
+    leave_out: tuple[float, ...] = ()  # the cycles that the user named
 
     @property
     def rul(self) -> Cycles:
         now = self.history.now
-        return Cycles(*(None if end is None else max(end - now, 0) for end in self.end_of_life))
+        return Cycles(
+            *(None if end is None else max(round(end - now), 0) for end in self.end_of_life)
+        )
 
     def describe(self) -> str:
         """The end of life and the RUL in words, what the forecast left out, and any warning."""
-        last = self.table["cycle"].iloc[-1]
-        end, rul = self.end_of_life, self.rul
-        text = f"End of life (below {amount(self.threshold_ah)}): "
+        last, now = self.table["cycle"].iloc[-1], self.history.now
+        end, rul, one = self.end_of_life, self.rul, self.history.cycle_unit
+        text = f"End of life (below {amount(self.threshold_ah, self.history.unit)}): "
         if self.status == "already passed":
-            text += f"already passed, at cycle {end.expected}."
+            text += f"already passed, at {one} {end.expected:.8g}."
         elif self.status == "not reached":
-            text += f"not reached by cycle {last}"
-            text += f"; the interval reaches it at cycle {end.earliest}." if end.earliest else "."
+            text += f"not reached by {one} {last}"
+            text += f"; the interval reaches it at {one} {end.earliest}." if end.earliest else "."
         else:
             text += (
-                f"cycle {end.expected} ({self.level:.0%} interval {end.earliest} to "
-                f"{end.latest or f'beyond {last}'}).\nRUL from cycle {self.history.now}: "
-                f"{rul.expected} cycles ({rul.earliest} to "
-                f"{rul.latest or f'beyond {last - self.history.now}'})."
+                f"{one} {end.expected} ({self.level:.0%} interval {end.earliest} to "
+                f"{end.latest or f'beyond {last}'}).\nRUL from {one} {now:.8g}: "
+                f"{rul.expected} {'cycles' if one == 'cycle' else one} ({rul.earliest} to "
+                f"{f'beyond {round(last - now)}' if rul.latest is None else rul.latest})."
             )
         for reason, cycles in self.history.reasons.items():
             text += f"\nLeft out ({REASONS[reason]}): {cycle_list(cycles)}."
@@ -73,13 +76,15 @@ class Outlook:
         cycle, capacity_ah = whole.cycle, whole.capacity_ah
         if cycle[-1] <= self.history.now and not isinstance(record, History):
             cycle, capacity_ah = as_record(record)  # only odd cycles follow, so they must do
-        later = np.isin(cycle, self.table["cycle"]) & np.isfinite(capacity_ah)
+        ahead = self.table["cycle"].to_numpy()
+        later = (cycle > self.history.now) & (cycle <= ahead[-1]) & np.isfinite(capacity_ah)
         if not later.any():
             raise InputError("no measured cycle lies within the forecast, so it cannot be scored")
         to_points = 100 / self.history.initial_ah
         true = capacity_ah[later] * to_points
-        rows = np.searchsorted(self.table["cycle"], cycle[later])
-        centre, lower, upper = self.table.to_numpy()[rows, 1:4].T * to_points
+        centre, lower, upper = (
+            np.interp(cycle[later], ahead, self.table[name]) * to_points for name in _CURVES
+        )
         return {
             "cycles": int(later.sum()),
             "rmse_soh": metrics.rmse(true, centre),
@@ -92,7 +97,7 @@ class Outlook:
 
 def forecast(
     capacity_ah: Any,
-    horizon: int | None = None,
+    horizon: float | None = None,
     sisters: Any = None,
     level: float = 0.9,
     *,
@@ -101,8 +106,8 @@ def forecast(
     method: Any = "cellfade",
     seed: int = 0,
     budget: float = 1.0,
-    leave_out: Iterable[int] = (),
-    reach: int | None = None,
+    leave_out: Iterable[float] = (),
+    reach: float | None = None,
 ) -> Outlook:
     """Forecast `horizon` cycles from a capacity record.
 
@@ -119,7 +124,9 @@ def forecast(
     history = prepare(capacity_ah, leave_out)
     if horizon is None:
         usual = min(int(_DEFAULT_SPANS * history.span), MAX_HORIZON)
-        horizon = max(usual, (reach or 0) - history.now)
+        horizon = max(usual, np.ceil(reach or 0) - history.now // 1)
+    elif horizon > 0 and (history.cycle % 1).any():  # a count of full cycles need not be whole
+        horizon = np.ceil(history.now % 1 + horizon) if horizon % 1 else horizon
     if not 1 <= horizon <= MAX_HORIZON or horizon % 1:
         raise InputError(f"the horizon must be a whole number of cycles from 1 to {MAX_HORIZON:,}")
     for name, share in (("level", level), ("eol", eol)):
@@ -128,9 +135,9 @@ def forecast(
     if rated_ah is not None and not 0 < rated_ah < np.inf:
         raise InputError(f"the rated capacity must be positive, not {rated_ah}")
 
-    future = history.now + np.arange(1.0, horizon + 1)
+    future = history.now // 1 + np.arange(1.0, horizon + 1)
     records, warnings = true_sisters(capacity_ah, sisters)
-    kin = _prepare_sisters(records, warnings)
+    kin = _prepare_sisters(records, history, warnings)
     numbers = method if isinstance(method, Numbers) else None
     if numbers is None and method != "cellfade":
         band = other_forecast(method, history, future, kin, level, seed, budget)
@@ -138,10 +145,10 @@ def forecast(
         band = sister_forecast(history, future, kin, level, numbers)
     else:
         band = trend_forecast(history, future, level, numbers)
-    columns = dict(zip(("capacity_ah", "lower_ah", "upper_ah"), np.maximum(band, 0.0)))
-    table = pd.DataFrame({"cycle": future.astype(int)} | columns)
+    columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
+    table = pd.DataFrame({"cycle": future.astype(int)} | columns | history.marks)
 
-    threshold_ah = eol * (rated_ah or history.initial_ah)
+    threshold_ah = eol * (rated_ah or history.reference_ah)
     if (passed := history.lasting_fall(threshold_ah)) is not None:
         status, end = "already passed", Cycles(passed, passed, passed)
     else:
@@ -150,13 +157,14 @@ def forecast(
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
     if kin and not (numbers or name == "cellfade" or takes_sisters(method)):
         warnings.append(f"{name} does not use sisters")
-    warnings += query_rating(rated_ah, history.capacity_ah) + _doubts_about(history, leave_out)
+    warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
+    warnings += _doubts_about(history, leave_out)
     return Outlook(
         table, history, name, level, threshold_ah, status, end, tuple(warnings), leave_out
     )
 
 
-def _doubts_about(history: History, leave_out: tuple[int, ...]) -> list[str]:
+def _doubts_about(history: History, leave_out: tuple[float, ...]) -> list[str]:
     doubts = []
     odd = history.reasons.get("off_trend", []) + history.reasons.get("other_current", [])
     if last := sorted(cycle for cycle in odd if cycle > history.cycle[-1]):
@@ -169,15 +177,26 @@ def _doubts_about(history: History, leave_out: tuple[int, ...]) -> list[str]:
     return doubts
 
 
-def _prepare_sisters(records: dict[str, Any], warnings: list[str]) -> list[History]:
+def _prepare_sisters(records: dict[str, Any], cell: History, warnings: list[str]) -> list[History]:
     """A sister that is too short is set aside with a warning, unless none would be left."""
     histories, problems = [], []
     for name, record in records.items():
         try:
-            histories.append(prepare(record))
+            histories.append(_in_units_of(cell, prepare(record), name, warnings))
         except InputError as error:
             problems.append(f"sister {name}: {error}")
     if problems and not histories:
         raise InputError(problems[0])
     warnings.extend(f"{problem}, so it is not used" for problem in problems)
     return histories
+
+
+def _in_units_of(cell: History, sister: History, name: str, warnings: list[str]) -> History:
+    if sister.cycle_unit != cell.cycle_unit:
+        warnings.append(
+            f"each {sister.cycle_unit} of sister {name} is taken for one {cell.cycle_unit}"
+        )
+    if sister.unit == cell.unit:
+        return sister
+    warnings.append(f"sister {name} is not in the cell's unit, and was scaled to its size")
+    return replace(sister, capacity_ah=sister.capacity_ah * cell.initial_ah / sister.initial_ah)

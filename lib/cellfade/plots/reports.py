@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from cellfade.forecasting.outlook import Outlook
 from cellfade.plots.charts import end_of_training, threshold
 from cellfade.plots.style import COLOURS, literal, panels
-from cellfade.wording import UNIT
+from cellfade.wording import axis_labels
 
 
 def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figure:
@@ -104,7 +104,7 @@ def _band(axes: Axes, table: pd.DataFrame, name: str, level: float) -> None:
     axes.fill_between(
         table["cycle"], *limits, color=COLOURS[0], alpha=0.2, linewidth=0, label=label
     )
-    axes.set(xlabel="Cycle", ylabel=f"Capacity ({UNIT})")
+    axes.set(**axis_labels(table))
 
 
 def _measured(axes: Axes, record: pd.DataFrame) -> None:

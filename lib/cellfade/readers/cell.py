@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade.cycle_table import cycles_by_flag
-from cellfade.errors import InputError, SeveralCells
+from cellfade.errors import InputError, SeveralCells, listing
 from cellfade.readers import limits
 from cellfade.readers.clock import order_rows
 from cellfade.readers.columns import check_options
@@ -87,7 +87,7 @@ def _read_one(path: Path, options: Options, read: _Read) -> pd.DataFrame:
         table = cells[""]()
         table.attrs["report"].append(f"{path}: holds one unnamed cell, so --cell was not needed")
         return table
-    listed = ", ".join(list(cells)[:12]) + (f" and {len(cells) - 12} more" * (len(cells) > 12))
+    listed = listing(list(cells))
     if options.cell is None:
         in_sheets = path in read and len({part.source for part in read[path][0]}) > 1
         raise SeveralCells(
@@ -229,7 +229,6 @@ def _is_data_file(path: Path) -> bool:
 
 def _reported(table: pd.DataFrame, name: Path | str, report: list[str]) -> pd.DataFrame:
     for flag, cycles in cycles_by_flag(table).items():
-        listed = ", ".join(map(str, cycles[:12])) + (", ..." if len(cycles) > 12 else "")
-        report.append(f"{name}: {len(cycles)} cycle(s) flagged {flag}: {listed}")
+        report.append(f"{name}: {len(cycles)} cycle(s) flagged {flag}: {listing(cycles)}")
     table.attrs["report"] = list(dict.fromkeys(report))
     return table

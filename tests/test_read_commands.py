@@ -1,0 +1,80 @@
+"""Many cells in one file, other units and fractional cycles, through the commands."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import cellfade
+import samples
+from cellfade.plots import reports
+from samples import read, save
+
+CYCLE = np.arange(1, 61)
+SOH = 100 - 0.2 * (CYCLE - 1) + 0.01 * np.sin(CYCLE - 1)  # below 80 from cycle 102
+
+
+def test_one_file_gives_the_cell_its_sisters_and_a_benchmark(tmp_path, cli):
+    cells = {f"Cell {life}": pd.Series(samples.fade(life, life)) for life in (40, 50, 60)}
+    path = save(pd.DataFrame(cells).rename_axis("Cycle").reset_index(), tmp_path / "cells.csv")
+    assert list(cellfade.read_cells(path)["cells.csv"]) == list(cells)
+    words = ["forecast", path, "--cell", "Cell 50", "--train", 30, "--json"]
+    status, out, err = cli(*words, "--sisters", path)
+    assert status == 0 and err.count("the cell itself") == 1
+    assert json.loads(out)["table"] != json.loads(cli(*words)[1])["table"]
+    scores = cellfade.benchmark(path, ["line"], [], cuts=1, workers=1)
+    assert scores.forecasts["cell"].tolist() == list(cells)
+
+
+@pytest.mark.parametrize(
+    "name, factor, unit, threshold",
+    [
+        ("SOH", 1, "%", "80%"),
+        ("SOH", 0.01, "fraction", "0.8)"),
+        ("Cap (mAh/g)", 1.5, "mAh/g", "120 mAh/g"),
+    ],
+)
+def test_a_forecast_shows_the_true_unit(tmp_path, cli, name, factor, unit, threshold):
+    path = save(pd.DataFrame({"Cycle": CYCLE, name: factor * SOH}), tmp_path / "cell.csv")
+    status, out, err = cli("forecast", path, "--method", "line", "--json")
+    result = json.loads(out)
+    assert (status, result["format"], result["capacity_unit"]) == (0, 2, unit)
+    assert f"below {threshold}" in err and " Ah" not in err
+    assert abs(result["end_of_life"]["expected"] - 101.5) < 1
+
+
+def test_plots_and_estimates_show_the_true_units(tmp_path):
+    columns = {"EFC": 2.5 * CYCLE, "SOH (%)": SOH, "plateau": 9 * SOH - 500}
+    record = read(pd.DataFrame(columns), tmp_path / "cell.csv")
+    found = cellfade.estimate(record.assign(capacity_ah=record.capacity_ah[:40]))
+    assert found.table.cycle.tolist() == record.cycle[40:].tolist()
+    assert "share of 100%" in found.describe() and found.score(record)["mape"] < 0.5
+    for figure in (
+        reports.forecast_figure(cellfade.forecast(record), record, "cell"),
+        reports.estimate_figure(found.table, record, 0.9, "cell"),
+    ):
+        (axes,) = figure.axes
+        assert (axes.get_xlabel(), axes.get_ylabel()) == ("Equivalent full cycles", "SOH (%)")
+
+
+def test_equivalent_full_cycles_are_forecast_and_scored(tmp_path, cli):
+    path = save(pd.DataFrame({"EFC": 3.3 * (CYCLE - 1), "SOH": SOH}), tmp_path / "cell.csv")
+    status, out, err = cli("forecast", path, "--method", "line", "--train", 130)
+    table = pd.read_csv(io.StringIO(out))
+    assert status == 0 and table.cycle[0] == 129 and set(table.cycle_unit) == {"EFC"}
+    assert "life (below 80%): EFC 33" in err and "RUL from EFC 128.7: 20" in err
+    assert "cycles 20, rmse_soh 0.00" in err
+
+
+def test_sisters_in_another_unit_are_scaled_or_refused(tmp_path):
+    in_ah = [samples.featured(life, life) for life in (70, 80)]
+    record = samples.featured(75)[:40]
+    in_percent = record.assign(capacity_ah=record.capacity_ah / 0.03, capacity_unit="%")
+    plain, scaled = (cellfade.forecast(one, 30, in_ah) for one in (record, in_percent))
+    assert_allclose(scaled.table.capacity_ah * 0.03, plain.table.capacity_ah, rtol=0.01)
+    assert "scaled" in scaled.warnings[0]
+    with pytest.raises(cellfade.InputError, match="one unit"):
+        cellfade.estimate(in_percent.assign(capacity_ah=in_percent.capacity_ah[:20]), in_ah)
