@@ -6,6 +6,8 @@ The logs are made up: they measure speed, and give no result about batteries.
 """
 
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -46,6 +48,13 @@ def count_rows(path: Path, separator: str) -> int:
     return len(pd.read_csv(path, sep=separator))
 
 
+def cpu_seconds(count: Callable[[], int]) -> tuple[float, int]:
+    """CPU time, which other work on the machine hardly changes, and the count."""
+    started = time.process_time()
+    result = count()
+    return time.process_time() - started, result
+
+
 def main() -> None:
     cases = [(count, "plain") for count in (500_000, 1_000_000, 2_000_000, 4_000_000)]
     cases += [(2_000_000, style) for style in ("decimal commas", "h:m:s", "20 cells")]
@@ -53,8 +62,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for samples, style in cases:
             write_log(path := Path(folder, "log.csv"), samples, style)
-            seconds, peak_mb, cycles = measure(partial(count_cycles, path))
-            bare = measure(partial(count_rows, path, ";" if style == "decimal commas" else ","))[0]
+            _, peak_mb, (seconds, cycles) = measure(
+                partial(cpu_seconds, partial(count_cycles, path))
+            )
+            separator = ";" if style == "decimal commas" else ","
+            bare, _ = cpu_seconds(partial(count_rows, path, separator))
             print(
                 f"{samples:<8} {style:<15} {seconds:7.1f} {1e6 * seconds / samples:14.2f} "
                 f"{seconds / bare:15.1f} {peak_mb:8.0f} {cycles:7}"
