@@ -15,8 +15,10 @@ _HOMES = {
     "estimate": "estimation",
     "forecast": "forecasting.outlook",
     "load_cell": "datasets",
+    "load_sisters": "kin",
     "minimize": "optimizers",
     "read_cell": "readers.cell",
+    "read_cells": "readers.cell",
     "remaining_life": "metrics",
     "sweep": "parallel",
 }
