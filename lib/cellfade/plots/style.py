@@ -16,7 +16,7 @@ from cellfade.files import atomic
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
-# A method, protocol or cell has one colour in every figure. Those past Okabe and Ito's are Paul Tol's.
+# A method, protocol or cell has one colour in every figure. Most of the others are Paul Tol's.
 NAMED_COLOURS = {
     "as published": "#332288",
     "leak-free": "#44AA99",
