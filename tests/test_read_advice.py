@@ -24,6 +24,8 @@ IN_TURNS = pd.concat(
     [LOG.assign(Zelle="x"), LOG.assign(Zelle="y", **{VOLTAGE: LOG[VOLTAGE] + 0.3})]
 )
 IN_TURNS = IN_TURNS.sort_values(TIME, kind="stable")
+SMALLER = samples.plain_log(capacities_ah=0.9 * AH, step_s=400)
+OWN_CLOCKS = pd.concat([LOG.assign(Channel=1), SMALLER.assign(Channel=2)]).sort_values(TIME)
 
 
 def table(**columns):
@@ -152,6 +154,11 @@ CASES = {
     ),
     "cells": (table(A=AH - 1, B=AH), "--cell NAME", "--cell B"),
     "cells in turns": (IN_TURNS, "--column cell=NAME", "--column cell=Zelle --cell x"),
+    "cells on their own clocks": (
+        OWN_CLOCKS,
+        "--column cell=NAME",
+        "--column cell=Channel --cell 1",
+    ),
     "one cell": (table(Capacity=AH, Barcode=["old", "old", "new", "new"]), "--one-cell", None),
     "sheets.xlsx": (
         {"x": table(Capacity=AH - 1), "y": table(Capacity=AH)},

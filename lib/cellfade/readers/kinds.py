@@ -25,6 +25,9 @@ from cellfade.readers.plausible import (
 
 _FEW_REPEATS = 0.3  # of the rows; with more repeated cycle numbers, a row is not a cycle
 _MOST_STEPS = 3  # in one discharge
+_LEAP = 0.05  # of the range of voltage, from one sample to the next
+_LEAST_LEAP_V = 0.05
+_ZIGZAGS = 0.05  # of the samples under a steady current
 
 
 def read_kind(layout: Layout, options: Options, report: list[str]) -> list[Part]:
@@ -79,18 +82,29 @@ def _spans_cycles(part: Part) -> bool:
 
 
 def _checked_samples(part: Part, options: Options) -> Part:
-    """Where cells take turns, each moment comes several times, at different voltages."""
-    rows = part.roles.iloc[:100_000]
-    at_once = rows["time"].diff() == 0
-    apart_v = rows["voltage"].diff().abs()
-    if not options.one_cell and at_once.mean() > 0.45 and len(rows) > 20:
-        zigzag = (rows["voltage"].diff() * rows["voltage"].diff().shift() < 0).mean()
-        if zigzag > 0.6 and apart_v[at_once].median() > 0.002:
-            raise NoRecord(
-                f"{part.name}: each time comes more than once, as if from several cells; name "
-                "their column with --column cell=NAME, or say --one-cell"
-            )
+    if not options.one_cell and len(part.roles) > 20 and _take_turns(part.roles.iloc[:100_000]):
+        raise NoRecord(
+            f"{part.name}: the voltage jumps to and fro, as if several cells took turns; name "
+            "their column with --column cell=NAME, or say --one-cell"
+        )
     return part
+
+
+def _take_turns(rows: pd.DataFrame) -> bool:
+    """Cells that share a log zigzag in voltage, at one moment or in a way no current explains."""
+    step_s, step_v = rows["time"].diff(), rows["voltage"].diff()
+    turns, at_once = step_v * step_v.shift() < 0, step_s == 0
+    if at_once.mean() > 0.45 and turns.mean() > 0.6 and step_v[at_once].abs().median() > 0.002:
+        return True
+    if (step_s < 0).any():  # shuffled rows zigzag too
+        return False
+    low_v, high_v = rows["voltage"].quantile([0.05, 0.95])
+    is_leap = step_v.abs() > max(_LEAP * (high_v - low_v), _LEAST_LEAP_V)
+    zigzag = turns & is_leap & is_leap.shift(fill_value=False)
+    is_steady = rows["current"].diff().abs().rolling(4).max() < 0.1 * rows["current"].abs()
+    # A log of discharges alone turns twice in a row, but not three times.
+    is_unexplained = is_steady & (zigzag.rolling(3).sum() == 3)
+    return is_unexplained.sum() > max(3, _ZIGZAGS * is_steady.sum())
 
 
 def _as_cycles(part: Part, layout: Layout, options: Options) -> list[Part]:
