@@ -88,6 +88,11 @@ CASES = {
         "--column state=NAME",
         "--column state=Richtung",
     ),
+    "steps or cells": (
+        pd.DataFrame({"x": list("CD" * 4), "Capacity": np.c_[AH + 0.1, AH].ravel()}),
+        "--column state=x",
+        None,
+    ),
     "no clock": (
         LOG.assign(Zeit=LOG[TIME], **{TIME: np.arange(len(LOG)) % 2 + 1.0}),
         "--column time=NAME",

@@ -50,6 +50,13 @@ ONE_CELL = {
     "steps without numbers": pd.DataFrame(
         {"type": ["charge", "discharge"] * 20, "Capacity": np.c_[FADE + 0.1, FADE].ravel()}
     ),
+    "steps under an unknown name": steps().rename(columns={"Step Type": "Richtung"}),
+    "steps under an unknown name, without numbers": pd.DataFrame(
+        {"half": ["Charge", "Discharge"] * 20, "Capacity": np.c_[FADE + 0.01, FADE].ravel()}
+    ),
+    "steps as letters": pd.DataFrame(
+        {"Cycle": CYCLE.repeat(2), "type": ["C", "D"] * 20, "Cap": np.c_[FADE + 0.01, FADE].ravel()}
+    ),
     "running total": table(**{"Discharge_Capacity(Ah)": FADE.cumsum()}),
     "running total, restarted": table(
         Cycle=(CYCLE - 1) % 10 + 1, QD=FADE.reshape(2, 10).cumsum(axis=1).ravel()

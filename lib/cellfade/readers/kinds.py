@@ -11,7 +11,7 @@ import pandas as pd
 from cellfade.curves import SECONDS_PER_HOUR
 from cellfade.readers import units
 from cellfade.readers.columns import is_cycle_table, recognise
-from cellfade.readers.layout import Layout, as_cycles
+from cellfade.readers.layout import Layout, as_cycles, option
 from cellfade.readers.options import Options
 from cellfade.readers.parts import Part, label_text, read_part, read_wide, state_sign
 from cellfade.readers.plausible import (
@@ -25,6 +25,8 @@ from cellfade.readers.plausible import (
 
 _FEW_REPEATS = 0.3  # of the rows; with more repeated cycle numbers, a row is not a cycle
 _MOST_STEPS = 3  # in one discharge
+_MOST_STEP_TYPES = 12
+_STATE_LETTERS = {"C", "D", "R", "O"}
 _LEAP = 0.05  # of the range of voltage, from one sample to the next
 _LEAST_LEAP_V = 0.05
 _ZIGZAGS = 0.05  # of the samples under a steady current
@@ -111,6 +113,8 @@ def _as_cycles(part: Part, layout: Layout, options: Options) -> list[Part]:
     """The part with one row per cycle, or the cells into which it falls."""
     if "capacity" not in part.roles:
         return [part]
+    if "cycle" not in part.roles or _has_many_repeats(part):
+        part = _with_states(part, options)
     if "cycle" not in part.roles:
         part = _discharges_only(part)
     elif not part.roles["cycle"].is_unique:
@@ -128,6 +132,34 @@ def _as_cycles(part: Part, layout: Layout, options: Options) -> list[Part]:
     part = _without_running_total(part)
     check_cycles(part, layout, options)
     return [part]
+
+
+def _with_states(part: Part, options: Options) -> Part:
+    """Words for charge and discharge that take turns are step types, whatever their header."""
+    if "state" in part.roles or "state" in options.columns:
+        return part
+    for at, name in enumerate(part.labels):
+        codes, distinct = pd.factorize(part.labels.iloc[:, at])
+        if len(distinct) > _MOST_STEP_TYPES or "cell" in recognise(name):
+            continue
+        words = [str(word).strip() for word in distinct]
+        signs = np.array([*map(state_sign, words), 0])  # a blank has the code -1
+        stated = replace(part, roles=part.roles.assign(state=signs[codes]))
+        if 1 not in signs or not _steps_take_turns(stated):
+            continue
+        if all(len(word) > 1 for word, sign in zip(words, signs) if sign):
+            return stated.noting(f"the column {name!r} tells charges from discharges")
+        if {word.upper() for word in words} <= _STATE_LETTERS:
+            raise NoRecord(
+                f"{part.name}: C and D in {name!r} may be steps or cells; say "
+                f"{option('--column', f'state={name}')} or {option('--column', f'cell={name}')}"
+            )
+    return part
+
+
+def _steps_take_turns(part: Part) -> bool:
+    state = part.roles.get("state")
+    return state is not None and ((state < 0) != (state < 0).shift()).sum() >= 4
 
 
 def _without_copies(part: Part) -> Part:
@@ -160,7 +192,9 @@ def _cells_among_repeats(part: Part) -> list[Part]:
         if not 1 < len(distinct) <= len(labels) / SHORTEST_RECORD or labels.isna().any():
             continue
         is_of_one_cell = recognise(name).keys() - {"temperature", "discharge_current", "state"}
-        if is_of_one_cell or any(state_sign(str(label)) < 0 for label in distinct if label != "D"):
+        words = set(map(str, distinct))
+        are_letters = words <= _STATE_LETTERS and _steps_take_turns(part)
+        if is_of_one_cell or are_letters or any(state_sign(word) < 0 for word in words - {"D"}):
             continue
         codes = pd.factorize(labels)[0]
         levels = capacity.groupby(codes).median()
@@ -177,9 +211,9 @@ def _cells_among_repeats(part: Part) -> list[Part]:
 
 
 def _discharges_only(part: Part) -> Part:
-    state = part.roles.get("state")
-    if state is None or ((state < 0) != (state < 0).shift()).sum() < 4:  # they must take turns
+    if not _steps_take_turns(part):
         return part
+    state = part.roles["state"]
     return part.only(state < 0).noting(f"{(state >= 0).sum()} row(s) of other steps were not used")
 
 
