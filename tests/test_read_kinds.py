@@ -64,6 +64,8 @@ ONE_CELL = {
     "types that are no states": pd.DataFrame({"type": np.repeat(list("ABCD"), 5), "Cap": FADE}),
     "maccor statistics": table(Cycle=CYCLE - 1, **{"AH-IN": 1.003 * FADE, "AH-OUT": FADE}),
     "one named cell": table(**{"sample A": FADE}),
+    "capacity in and out": table(**{"Capacity in (Ah)": FADE + 0.02, "Capacity out (Ah)": FADE}),
+    "capacity C and D": table(Capacity_C=FADE + 0.02, Capacity_D=FADE),
     "named capacity": table(**{"B5 capacity (mAh)": 1000 * FADE, "Charge capacity": FADE + 1}),
     "unit in the cells": table(Capacity=[f"{1000 * ah:.0f} mAh" for ah in FADE]),
 } | {
@@ -96,6 +98,7 @@ NO_RECORDS = {
     "numbered samples": pd.DataFrame({"Cycle": LOG.index, "Capacity": LOG.counter}),
     "assorted cells": pd.DataFrame({"capacity": np.random.default_rng(0).uniform(1, 3, 30)}),
     "a rival capacity": table(**{"Capacity (Ah)": FADE + 0.1, "C_dis (Ah)": FADE}),
+    "a shortened rival": table(Capacity=FADE + 0.1, DCap=FADE),
     "resistances": table(R0=0.02, R1=0.03),
     "other quantities": table(resistance=0.02 + CYCLE / 1e3, energy=3.6 * FADE, x=FADE),
     "charge alone": table(**{"Charge capacity (Ah)": FADE}),
@@ -147,6 +150,7 @@ THREE_CELLS = {
     "wide": wide("{}"),
     "wide in mAh": wide("{} (mAh)", 1000),
     "wide with names": wide("capacity_{}").assign(charge_capacity_A=2.0, resistance_A=0.5),
+    "wide, with a letter that names a quantity": wide("SOH_{} [%]"),
     "wide under a title": "Capacity (mAh)\n" + wide("{}", 1000).to_csv(index=False),
     "wide in pairs": paired_columns(),
     "sheets": {name: table(Capacity=ah) for name, ah in CELLS.items()},
@@ -164,6 +168,12 @@ def test_many_cells_in_one_file(tmp_path, name):
         with pytest.raises(SeveralCells, match="--cell"):
             read_cell(path)
         assert_frame_equal(read_cell(path, cell="B"), cells["B"])
+
+
+@pytest.mark.parametrize("stem", ["Q_", "Cap ", "Capacity_"])
+def test_cell_d_is_not_the_discharge(tmp_path, stem):
+    path = save(wide(stem + "{}").assign(**{stem + "D": FADE}), tmp_path / "cells.csv")
+    assert list(read_cells(path)[path.name]) == list("ABCD")
 
 
 def test_cells_without_names_are_numbered(tmp_path):

@@ -78,9 +78,10 @@ CYCLERS: dict[str, dict[str, list[str]]] = {
         "full cycles": ["EFC", "EFCs", "FEC", "equivalent full cycles", "equivalent full cycle"]
         + ["full equivalent cycles", "equivalent cycles", "full cycle equivalents"],
         "step": ["step", "step no"],
-        "capacity": ["capacity discharge", "discharge cap", "QD"],
+        "capacity": ["capacity discharge", "discharge cap", "QD", "capacity D", "cap D"]
+        + ["capacity out", "cap out", "Q out"],
         "any capacity": ["capacity", "cap", "specific capacity", "areal capacity", "容量", "比容量"]
-        + ["Q charge/discharge", "measured capacity"],
+        + ["Q charge/discharge", "measured capacity", "SpeCap"],
         "health": ["SOH", "state of health", "SOH capacity", "SOH C", "SOH Q", "capacity retention"]
         + ["retention", "relative capacity", "normalized capacity", "normalised capacity"]
         + ["discharge capacity retention", "容量保持率"],
@@ -101,7 +102,7 @@ CYCLERS: dict[str, dict[str, list[str]]] = {
 }
 # Any other way to join these words names the discharge capacity too.
 _DISCHARGE = "(?:discharg(?:e|ed|ing)|dischg|disch|dchg|dch|dis|dsg)"
-DISCHARGE_WORD = rf"discharged[ _]charge|(?<![a-z]){_DISCHARGE}(?![a-z])|放电|entlad"
+DISCHARGE_WORD = rf"discharged[ _]charge|(?<![a-z])(?:{_DISCHARGE}|d[ .-]?cap)(?![a-z])|放电|entlad"
 _CAPACITY = "(?:capacity|capacities|cap|rcap|q|ah)"
 _FILLER = "(?:of|on|cycle|specific|spec|areal|measured|max)*"
 DISCHARGE_CAPACITY = (

@@ -15,6 +15,9 @@ _CELL_WORD = re.compile(r"cell|batt|sample|电池|电芯", re.IGNORECASE)
 _CELL_CODE = re.compile(r"[A-Za-z]{1,4}[-_ ]?\d[\w-]+")  # B0005, CS2_35
 _CYCLE = re.compile("cycle", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]")
+_LETTERED = re.compile(rf"(.+)[\s_.-]([A-Za-z])((?:{_UNIT.pattern})?)")
+# Capacity or charge, discharge, energy, power, charge and resistance.
+_QUANTITY_LETTERS = set("CDEPQR")
 _ALIKE = 2.0  # the factor within which unnamed quantities must start, to be taken for cells
 _RISE = 1.1  # a column that ends this far above its start is no capacity
 
@@ -25,7 +28,7 @@ def find_cell_columns(
     """The capacity column of each cell under the header in this row. Empty if it is not wide."""
     header = head[row]
     if capacities:
-        return _repeated_capacities(head, row, capacities)
+        return _repeated_capacities(head, row, capacities) or _lettered(header, capacities[0])
     if labelled := _labelled_capacities(header):
         return labelled
     fades = {
@@ -106,6 +109,20 @@ def _repeated_capacities(
     above = head[row - 1] if row else []
     titles = [next(filter(None, above[: column.index + 1][::-1]), "") for column in numbered]
     return dict(zip(titles, numbered)) if len(set(titles) - {""}) == len(titles) else {}
+
+
+def _lettered(header: list[str], known: Column) -> dict[str, Column]:
+    """SOH_C and Q_D name quantities, but cells where SOH_A or Q_B stands beside them."""
+    match = _LETTERED.fullmatch(known.name)
+    if not match:
+        return {}
+    siblings = [
+        (other[2], replace(known, index=index, name=name))
+        for index, name in enumerate(header)
+        if (other := _LETTERED.fullmatch(name)) and other.group(1, 3) == match.group(1, 3)
+    ]
+    are_cells = {letter.upper() for letter, _ in siblings} - _QUANTITY_LETTERS
+    return _by_name(siblings) if are_cells and len(siblings) > 1 else {}
 
 
 def _may_name_a_cell(name: str) -> bool:
