@@ -183,6 +183,39 @@ def test_cells_without_names_are_numbered(tmp_path):
         assert_allclose(cells["3"].capacity_ah[:4], CELLS["C"][:4], rtol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_noise_at_a_restart_makes_no_second_cell(tmp_path, seed):
+    level = 1 + np.random.default_rng(seed).normal(0, 0.002, 20)
+    found = read(table(Cycle=(CYCLE - 1) % 10 + 1, Capacity=level), tmp_path / "cell.csv")
+    assert_allclose(found.capacity_ah, level)
+
+
+def test_the_names_of_files_make_no_second_cell(tmp_path):
+    fade = np.linspace(1, 0.8, 20)
+    content = table(Cycle=(CYCLE - 1) % 10 + 1, Capacity=fade, file=np.repeat(["a", "b"], 10))
+    assert_allclose(read(content, tmp_path / "cell.csv").capacity_ah, fade)
+
+
+def test_a_second_life_is_one_cell_and_is_reported(tmp_path):
+    found = read(table(Capacity=np.tile(np.linspace(1, 0.8, 10), 2)), tmp_path / "cell.csv")
+    assert len(found) == 20 and "starts afresh 1 time(s), first on line 12" in report(found)
+
+
+@pytest.mark.parametrize("name", ["Battery", "Cell (°C)"])
+def test_a_measured_column_names_no_cells(tmp_path, name):
+    log = samples.plain_log(step_s=300)
+    degrees = np.random.default_rng(0).normal(25, 0.5, len(log)).round(int(name == "Battery"))
+    log[name] = degrees if name == "Battery" else degrees.astype(int)
+    assert_allclose(read(log, tmp_path / "cell.csv").capacity_ah, samples.CAPACITIES_AH, rtol=1e-4)
+
+
+def test_a_level_line_on_another_sheet_is_no_cell(tmp_path):
+    sheets = {"limit": table(Capacity=0.8), "data": table(Capacity=FADE)}
+    found = read(sheets, tmp_path / "cell.xlsx")
+    assert_allclose(found.capacity_ah, FADE)
+    assert "limit" in report(found)
+
+
 def test_names_stay_as_written_and_cells_may_differ_in_length(tmp_path):
     path = save("cell,cycle,capacity\n007,1,1\n007,2,.9\n7,1,1\n", tmp_path / "long.csv")
     assert list(read_cells(path)["long.csv"]) == ["007", "7"]

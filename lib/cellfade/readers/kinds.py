@@ -19,8 +19,10 @@ from cellfade.readers.plausible import (
     NoRecord,
     are_other_cells,
     check_cycles,
+    continue_a_fade,
     no_cycles,
     stretches,
+    with_fresh_starts_noted,
 )
 
 _FEW_REPEATS = 0.3  # of the rows; with more repeated cycle numbers, a row is not a cycle
@@ -131,7 +133,7 @@ def _as_cycles(part: Part, layout: Layout, options: Options) -> list[Part]:
         return [part]
     part = _without_running_total(part)
     check_cycles(part, layout, options)
-    return [part]
+    return [part if options.one_cell or part.cell else with_fresh_starts_noted(part)]
 
 
 def _with_states(part: Part, options: Options) -> Part:
@@ -197,6 +199,8 @@ def _cells_among_repeats(part: Part) -> list[Part]:
         if is_of_one_cell or are_letters or any(state_sign(word) < 0 for word in words - {"D"}):
             continue
         codes = pd.factorize(labels)[0]
+        if (np.diff(codes) >= 0).all() and continue_a_fade(stretches(capacity, codes)):
+            continue  # such as the names of one cell's files
         levels = capacity.groupby(codes).median()
         is_unique = pd.DataFrame({"cell": codes, "cycle": cycle}).duplicated().mean() < 0.05
         if is_unique and 0 < levels.max() < 5 * levels.min():

@@ -1,6 +1,7 @@
 """Where a sheet's header is, and which columns it offers."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from cellfade.errors import InputError
@@ -236,7 +237,13 @@ def _without_false_labels(layout: Layout, options: Options) -> Roles:
         distinct = set(cells)
         if not all(map(is_number, distinct)) or not cells:
             continue
-        is_measured = len(distinct) > len(cells) / 2 and not all(map(str.isdigit, distinct))
+        # Names come in blocks, or take even turns.
+        counts = Counter(cells).values()
+        changes = sum(this != last for this, last in zip(cells, cells[1:]))
+        wanders = changes > 2 * len(distinct) and max(counts) > 1.5 * min(counts)
+        varies = wanders or len(distinct) > len(cells) / 2
+        is_measured = varies and not all(map(str.isdigit, distinct))
+        is_measured |= any(roles[role][0].unit in units for units in UNITS.values())
         if role != "cell" or is_measured or is_cycle_table(layout.header):
             del roles[role]
     if options.one_cell:

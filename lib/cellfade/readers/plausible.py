@@ -16,6 +16,8 @@ SHORTEST_RECORD = 3
 # Changes of capacity, as a share of it, between one stretch of cycles and the next.
 _ANOTHER_SIZE = 0.15
 _NOTICEABLE = 0.03
+_SCATTERS = 5  # a smaller jump is noise
+_SHORTEST_LIFE = 10
 # Shares of the largest capacity that a counter sweeps, and that no ageing cell regains.
 _SWEEP = 0.4
 _FULL_SWEEP = 0.75
@@ -63,10 +65,41 @@ def are_other_cells(stretches: list[np.ndarray], currents_a: list[float] | None 
         first_jump = min((after[:2, None] / before[-2:] - 1).ravel(), key=abs)
         faster = currents_a[at + 1] / currents_a[at] - 1 if currents_a else 0.0
         rate_explains = abs(faster) > 0.2 and faster * first_jump < 0
-        is_afresh = fade > 0 and jump > fade / 2
+        is_afresh = fade > 0 and jump > max(fade / 2, _SCATTERS * _scatter(before, after) / end)
         is_apart = abs(first_jump) > min(_ANOTHER_SIZE, max(_NOTICEABLE, 3 * abs(fade)))
         votes.append((is_afresh or is_apart) and not rate_explains)
     return bool(votes) and sum(votes) >= len(votes) / 2
+
+
+def _scatter(*runs: np.ndarray) -> float:
+    """How far a change from one cycle to the next usually lies from the steady fade."""
+    changes = np.concatenate([np.diff(run) for run in runs])
+    return float(np.median(np.abs(changes - np.median(changes))))
+
+
+def continue_a_fade(stretches: list[np.ndarray]) -> bool:
+    """Whether each stretch fades plainly, and the next takes up where it ended."""
+    return all(
+        min(len(before), len(after)) >= SHORTEST_RECORD
+        and np.median(before[:3]) > (1 + _NOTICEABLE) * np.median(before[-3:])
+        and not are_other_cells([before, after])
+        for before, after in zip(stretches, stretches[1:])
+    )
+
+
+def with_fresh_starts_noted(part: Part) -> Part:
+    """Nothing tells a second life from a second cell, where no name or count marks one."""
+    capacity = part.roles["capacity"].abs().dropna()
+    leaps = capacity > (1 + _ANOTHER_SIZE) * capacity.shift()
+    if not 0 < leaps.sum() < len(capacity) / _SHORTEST_LIFE:
+        return part
+    runs = stretches(capacity, leaps.cumsum())
+    if min(map(len, runs)) < _SHORTEST_LIFE or not are_other_cells(runs):
+        return part
+    return part.noting(
+        f"the capacity starts afresh {leaps.sum()} time(s), first on line {leaps.idxmax()}; it was "
+        "read as one cell, and several would need a column of names (--column cell=NAME)"
+    )
 
 
 def stretches(capacity: pd.Series, labels: pd.Series | np.ndarray) -> list[np.ndarray]:

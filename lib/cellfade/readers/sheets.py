@@ -71,8 +71,15 @@ def _best_sheets(parts: list[Part], layouts: list[Layout]) -> list[Part]:
     of_steps = {one.sheet.name for one in layouts if "step" in one.columns and not one.is_series}
     best = [part for part in parts if len(part.roles) > 1 or "cycle" in part.roles] or parts
     best = [part for part in best if part.source not in of_steps] or best
+    best = [part for part in best if not _is_level(part)] or best
     sources = {part.source for part in best}
     return [part for part in parts if part.source in sources]
+
+
+def _is_level(part: Part) -> bool:
+    """One capacity in all cycles is a line for a plot, such as the end of life."""
+    capacity = None if part.is_series else part.roles.get("capacity")
+    return capacity is not None and capacity.count() > 1 and capacity.nunique() == 1
 
 
 def _open(source: Path, path: Path, options: Options, report: list[str]) -> Iterator[list[Sheet]]:
