@@ -199,6 +199,13 @@ def test_a_unit_other_than_ah(tmp_path, cli, unit):
     assert set(follow(cli, path, f"--unit capacity={unit}").capacity_unit) == {unit}
 
 
+def test_an_energy_is_not_to_be_called_a_capacity(tmp_path, cli):
+    path = save(table(**{"Capacity (Wh)": 3.6 * AH, "x": AH}), tmp_path / "cell.csv")
+    assert "--unit" not in cli("cycles", path)[2]
+    found = follow(cli, path, "--column capacity=NAME", "--column capacity=x")
+    assert_allclose(found.capacity_ah, AH)
+
+
 def test_a_column_that_may_name_cells(tmp_path, cli):
     path = save(BLOCKS, tmp_path / "cell.csv")
     assert len(follow(cli, path, "--column cell=Zelle", "--column cell=Zelle --cell y")) == 6

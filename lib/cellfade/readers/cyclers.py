@@ -146,6 +146,11 @@ UNITS: dict[str, dict[str, float]] = {
     "cycle": {"1": 1.0, "efc": 1.0},
     "date": {"s": 1.0, "second": 1.0},
 }
+# Units of other quantities, which no option can turn into the role's.
+FOREIGN_UNITS = {
+    "capacity": {"wh", "mwh", "kwh", "whkg", "mwhg", "f", "fg"},
+    "current": {"c", "mag", "ag", "macm2"},
+}
 # Names that are their own unit.
 UNIT_IN_NAME = {"amps": "a", "mamps": "ma", "ma": "ma", "volts": "v", "mvolts": "mv", "mv": "mv"}
 UNIT_IN_NAME |= {"amphr": "ah", "mamphr": "mah", "ahout": "ah", "mahout": "mah"}

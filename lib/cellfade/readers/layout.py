@@ -8,7 +8,7 @@ from cellfade.errors import InputError
 from cellfade.readers import limits, wide
 from cellfade.readers.binary import FrameSheet
 from cellfade.readers.columns import Column, bare, find_columns, is_cycle_table, recognise
-from cellfade.readers.cyclers import UNITS, UNSTATED_UNITS
+from cellfade.readers.cyclers import FOREIGN_UNITS, UNITS, UNSTATED_UNITS
 from cellfade.readers.options import Options
 from cellfade.readers.text import TextSheet
 from cellfade.readers.values import MISSING, find_decimal, is_number, unit_after
@@ -341,6 +341,11 @@ def _with_unit(
         return replace(column, unit=unit)
     if role == "temperature" and unit.endswith("c"):  # a degree sign in another code page
         return replace(column, unit="c")
+    if unit in FOREIGN_UNITS.get(role, ()):
+        raise InputError(
+            f"{name}: {column.name!r} cannot be turned into {'Ah' if role == 'capacity' else 'A'}; "
+            f"convert it, or name another column with --column {role}=NAME"
+        )
     raise InputError(
         f"{name}: {unit!r} in {column.name!r} is not a known unit of {role}; "
         f"give one with --unit {role}=UNIT, or another column with --column {role}=NAME"
