@@ -183,7 +183,7 @@ def test_cells_without_names_are_numbered(tmp_path):
         assert_allclose(cells["3"].capacity_ah[:4], CELLS["C"][:4], rtol=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [7, 11])  # these regain over half of their chance "fade"
 def test_noise_at_a_restart_makes_no_second_cell(tmp_path, seed):
     level = 1 + np.random.default_rng(seed).normal(0, 0.002, 20)
     found = read(table(Cycle=(CYCLE - 1) % 10 + 1, Capacity=level), tmp_path / "cell.csv")
@@ -292,6 +292,7 @@ def test_a_discharge_current_arrives_under_its_own_name(tmp_path):
 
 def test_a_stored_table_may_have_features_of_any_name(tmp_path):
     names = ["cell", "ah-out", "capacity of discharge", "efc", "capacity_unit", "time", "ma", "mv"]
+    names += ["discharge current (ma)"]
     stored = pd.DataFrame(
         {"cycle": CYCLE, "capacity_ah": FADE} | dict.fromkeys(names, CYCLE // 7.0)
     )

@@ -248,6 +248,8 @@ def _without_false_labels(layout: Layout, options: Options) -> Roles:
             del roles[role]
     if options.one_cell:
         roles.pop("cell", None)
+    if is_cycle_table(layout.header) and "discharge_current" not in options.columns:
+        roles.pop("discharge_current", None)  # or the table would gain a column
     return roles
 
 
