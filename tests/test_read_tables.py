@@ -150,7 +150,7 @@ BAD = {
     "negative.csv": (TABLE + "-5,1.9,26\n", "line 5: the cycle number is -5"),
     "word.csv": (TABLE + "5,broken,26\n", "line 5: 'broken'"),
     "unit.csv": ("capacity\n1100\n1090\n", "--unit capacity=mAh"),
-    "energy.csv": ("capacity (Wh)\n15\n14\n", "--unit capacity="),
+    "energy.csv": ("capacity (Wh)\n15\n14\n", "cannot be turned into Ah"),
     "twice.csv": ("capacity,capacity\n1,2\n", "--column capacity="),
     "comma.tsv": ("cycle\tcapacity (mAh)\n1\t1,100\n2\t1,090\n", "--decimal"),
     "total.csv": ("capacity_ah\n1\n2\n3\n3.9\n4.8\n", "running total"),
