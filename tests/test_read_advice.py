@@ -24,6 +24,8 @@ IN_TURNS = pd.concat(
     [LOG.assign(Zelle="x"), LOG.assign(Zelle="y", **{VOLTAGE: LOG[VOLTAGE] + 0.3})]
 )
 IN_TURNS = IN_TURNS.sort_values(TIME, kind="stable")
+SMALLER = samples.plain_log(capacities_ah=0.9 * AH, step_s=400)
+OWN_CLOCKS = pd.concat([LOG.assign(Channel=1), SMALLER.assign(Channel=2)]).sort_values(TIME)
 
 
 def table(**columns):
@@ -85,6 +87,11 @@ CASES = {
         LOG.abs().assign(Richtung=FULL.state),
         "--column state=NAME",
         "--column state=Richtung",
+    ),
+    "steps or cells": (
+        pd.DataFrame({"x": list("CD" * 4), "Capacity": np.c_[AH + 0.1, AH].ravel()}),
+        "--column state=x",
+        None,
     ),
     "no clock": (
         LOG.assign(Zeit=LOG[TIME], **{TIME: np.arange(len(LOG)) % 2 + 1.0}),
@@ -152,6 +159,11 @@ CASES = {
     ),
     "cells": (table(A=AH - 1, B=AH), "--cell NAME", "--cell B"),
     "cells in turns": (IN_TURNS, "--column cell=NAME", "--column cell=Zelle --cell x"),
+    "cells on their own clocks": (
+        OWN_CLOCKS,
+        "--column cell=NAME",
+        "--column cell=Channel --cell 1",
+    ),
     "one cell": (table(Capacity=AH, Barcode=["old", "old", "new", "new"]), "--one-cell", None),
     "sheets.xlsx": (
         {"x": table(Capacity=AH - 1), "y": table(Capacity=AH)},
@@ -185,6 +197,13 @@ def test_following_the_advice(tmp_path, cli, name):
 def test_a_unit_other_than_ah(tmp_path, cli, unit):
     path = save(table(Capacity=AH * (19.9 if unit == "%" else 30)), tmp_path / "cell.csv")
     assert set(follow(cli, path, f"--unit capacity={unit}").capacity_unit) == {unit}
+
+
+def test_an_energy_is_not_to_be_called_a_capacity(tmp_path, cli):
+    path = save(table(**{"Capacity (Wh)": 3.6 * AH, "x": AH}), tmp_path / "cell.csv")
+    assert "--unit" not in cli("cycles", path)[2]
+    found = follow(cli, path, "--column capacity=NAME", "--column capacity=x")
+    assert_allclose(found.capacity_ah, AH)
 
 
 def test_a_column_that_may_name_cells(tmp_path, cli):

@@ -50,6 +50,13 @@ ONE_CELL = {
     "steps without numbers": pd.DataFrame(
         {"type": ["charge", "discharge"] * 20, "Capacity": np.c_[FADE + 0.1, FADE].ravel()}
     ),
+    "steps under an unknown name": steps().rename(columns={"Step Type": "Richtung"}),
+    "steps under an unknown name, without numbers": pd.DataFrame(
+        {"half": ["Charge", "Discharge"] * 20, "Capacity": np.c_[FADE + 0.01, FADE].ravel()}
+    ),
+    "steps as letters": pd.DataFrame(
+        {"Cycle": CYCLE.repeat(2), "type": ["C", "D"] * 20, "Cap": np.c_[FADE + 0.01, FADE].ravel()}
+    ),
     "running total": table(**{"Discharge_Capacity(Ah)": FADE.cumsum()}),
     "running total, restarted": table(
         Cycle=(CYCLE - 1) % 10 + 1, QD=FADE.reshape(2, 10).cumsum(axis=1).ravel()
@@ -57,6 +64,8 @@ ONE_CELL = {
     "types that are no states": pd.DataFrame({"type": np.repeat(list("ABCD"), 5), "Cap": FADE}),
     "maccor statistics": table(Cycle=CYCLE - 1, **{"AH-IN": 1.003 * FADE, "AH-OUT": FADE}),
     "one named cell": table(**{"sample A": FADE}),
+    "capacity in and out": table(**{"Capacity in (Ah)": FADE + 0.02, "Capacity out (Ah)": FADE}),
+    "capacity C and D": table(Capacity_C=FADE + 0.02, Capacity_D=FADE),
     "named capacity": table(**{"B5 capacity (mAh)": 1000 * FADE, "Charge capacity": FADE + 1}),
     "unit in the cells": table(Capacity=[f"{1000 * ah:.0f} mAh" for ah in FADE]),
 } | {
@@ -89,6 +98,7 @@ NO_RECORDS = {
     "numbered samples": pd.DataFrame({"Cycle": LOG.index, "Capacity": LOG.counter}),
     "assorted cells": pd.DataFrame({"capacity": np.random.default_rng(0).uniform(1, 3, 30)}),
     "a rival capacity": table(**{"Capacity (Ah)": FADE + 0.1, "C_dis (Ah)": FADE}),
+    "a shortened rival": table(Capacity=FADE + 0.1, DCap=FADE),
     "resistances": table(R0=0.02, R1=0.03),
     "other quantities": table(resistance=0.02 + CYCLE / 1e3, energy=3.6 * FADE, x=FADE),
     "charge alone": table(**{"Charge capacity (Ah)": FADE}),
@@ -140,6 +150,7 @@ THREE_CELLS = {
     "wide": wide("{}"),
     "wide in mAh": wide("{} (mAh)", 1000),
     "wide with names": wide("capacity_{}").assign(charge_capacity_A=2.0, resistance_A=0.5),
+    "wide, with a letter that names a quantity": wide("SOH_{} [%]"),
     "wide under a title": "Capacity (mAh)\n" + wide("{}", 1000).to_csv(index=False),
     "wide in pairs": paired_columns(),
     "sheets": {name: table(Capacity=ah) for name, ah in CELLS.items()},
@@ -159,11 +170,50 @@ def test_many_cells_in_one_file(tmp_path, name):
         assert_frame_equal(read_cell(path, cell="B"), cells["B"])
 
 
+@pytest.mark.parametrize("stem", ["Q_", "Cap ", "Capacity_"])
+def test_cell_d_is_not_the_discharge(tmp_path, stem):
+    path = save(wide(stem + "{}").assign(**{stem + "D": FADE}), tmp_path / "cells.csv")
+    assert list(read_cells(path)[path.name]) == list("ABCD")
+
+
 def test_cells_without_names_are_numbered(tmp_path):
     for content in (LONG.drop(columns="id"), long_series("x").drop(columns="x")):
         cells = read_cells(save(content, tmp_path / "cells.csv"))["cells.csv"]
         assert list(cells) == ["1", "2", "3"]
         assert_allclose(cells["3"].capacity_ah[:4], CELLS["C"][:4], rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", [7, 11])  # these regain over half of their chance "fade"
+def test_noise_at_a_restart_makes_no_second_cell(tmp_path, seed):
+    level = 1 + np.random.default_rng(seed).normal(0, 0.002, 20)
+    found = read(table(Cycle=(CYCLE - 1) % 10 + 1, Capacity=level), tmp_path / "cell.csv")
+    assert_allclose(found.capacity_ah, level)
+
+
+def test_the_names_of_files_make_no_second_cell(tmp_path):
+    fade = np.linspace(1, 0.8, 20)
+    content = table(Cycle=(CYCLE - 1) % 10 + 1, Capacity=fade, file=np.repeat(["a", "b"], 10))
+    assert_allclose(read(content, tmp_path / "cell.csv").capacity_ah, fade)
+
+
+def test_a_second_life_is_one_cell_and_is_reported(tmp_path):
+    found = read(table(Capacity=np.tile(np.linspace(1, 0.8, 10), 2)), tmp_path / "cell.csv")
+    assert len(found) == 20 and "starts afresh 1 time(s), first on line 12" in report(found)
+
+
+@pytest.mark.parametrize("name", ["Battery", "Cell (°C)"])
+def test_a_measured_column_names_no_cells(tmp_path, name):
+    log = samples.plain_log(step_s=300)
+    degrees = np.random.default_rng(0).normal(25, 0.5, len(log)).round(int(name == "Battery"))
+    log[name] = degrees if name == "Battery" else degrees.astype(int)
+    assert_allclose(read(log, tmp_path / "cell.csv").capacity_ah, samples.CAPACITIES_AH, rtol=1e-4)
+
+
+def test_a_level_line_on_another_sheet_is_no_cell(tmp_path):
+    sheets = {"limit": table(Capacity=0.8), "data": table(Capacity=FADE)}
+    found = read(sheets, tmp_path / "cell.xlsx")
+    assert_allclose(found.capacity_ah, FADE)
+    assert "limit" in report(found)
 
 
 def test_names_stay_as_written_and_cells_may_differ_in_length(tmp_path):
@@ -242,6 +292,7 @@ def test_a_discharge_current_arrives_under_its_own_name(tmp_path):
 
 def test_a_stored_table_may_have_features_of_any_name(tmp_path):
     names = ["cell", "ah-out", "capacity of discharge", "efc", "capacity_unit", "time", "ma", "mv"]
+    names += ["discharge current (ma)"]
     stored = pd.DataFrame(
         {"cycle": CYCLE, "capacity_ah": FADE} | dict.fromkeys(names, CYCLE // 7.0)
     )

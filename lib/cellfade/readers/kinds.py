@@ -11,7 +11,7 @@ import pandas as pd
 from cellfade.curves import SECONDS_PER_HOUR
 from cellfade.readers import units
 from cellfade.readers.columns import is_cycle_table, recognise
-from cellfade.readers.layout import Layout, as_cycles
+from cellfade.readers.layout import Layout, as_cycles, option
 from cellfade.readers.options import Options
 from cellfade.readers.parts import Part, label_text, read_part, read_wide, state_sign
 from cellfade.readers.plausible import (
@@ -19,12 +19,19 @@ from cellfade.readers.plausible import (
     NoRecord,
     are_other_cells,
     check_cycles,
+    continue_a_fade,
     no_cycles,
     stretches,
+    with_fresh_starts_noted,
 )
 
 _FEW_REPEATS = 0.3  # of the rows; with more repeated cycle numbers, a row is not a cycle
 _MOST_STEPS = 3  # in one discharge
+_MOST_STEP_TYPES = 12
+_STATE_LETTERS = {"C", "D", "R", "O"}
+_LEAP = 0.05  # of the range of voltage, from one sample to the next
+_LEAST_LEAP_V = 0.05
+_ZIGZAGS = 0.05  # of the samples under a steady current
 
 
 def read_kind(layout: Layout, options: Options, report: list[str]) -> list[Part]:
@@ -79,24 +86,37 @@ def _spans_cycles(part: Part) -> bool:
 
 
 def _checked_samples(part: Part, options: Options) -> Part:
-    """Where cells take turns, each moment comes several times, at different voltages."""
-    rows = part.roles.iloc[:100_000]
-    at_once = rows["time"].diff() == 0
-    apart_v = rows["voltage"].diff().abs()
-    if not options.one_cell and at_once.mean() > 0.45 and len(rows) > 20:
-        zigzag = (rows["voltage"].diff() * rows["voltage"].diff().shift() < 0).mean()
-        if zigzag > 0.6 and apart_v[at_once].median() > 0.002:
-            raise NoRecord(
-                f"{part.name}: each time comes more than once, as if from several cells; name "
-                "their column with --column cell=NAME, or say --one-cell"
-            )
+    if not options.one_cell and len(part.roles) > 20 and _take_turns(part.roles.iloc[:100_000]):
+        raise NoRecord(
+            f"{part.name}: the voltage jumps to and fro, as if several cells took turns; name "
+            "their column with --column cell=NAME, or say --one-cell"
+        )
     return part
+
+
+def _take_turns(rows: pd.DataFrame) -> bool:
+    """Cells that share a log zigzag in voltage, at one moment or in a way no current explains."""
+    step_s, step_v = rows["time"].diff(), rows["voltage"].diff()
+    turns, at_once = step_v * step_v.shift() < 0, step_s == 0
+    if at_once.mean() > 0.45 and turns.mean() > 0.6 and step_v[at_once].abs().median() > 0.002:
+        return True
+    if (step_s < 0).any():  # shuffled rows zigzag too
+        return False
+    low_v, high_v = rows["voltage"].quantile([0.05, 0.95])
+    is_leap = step_v.abs() > max(_LEAP * (high_v - low_v), _LEAST_LEAP_V)
+    zigzag = turns & is_leap & is_leap.shift(fill_value=False)
+    is_steady = rows["current"].diff().abs().rolling(4).max() < 0.1 * rows["current"].abs()
+    # A log of discharges alone turns twice in a row, but not three times.
+    is_unexplained = is_steady & (zigzag.rolling(3).sum() == 3)
+    return is_unexplained.sum() > max(3, _ZIGZAGS * is_steady.sum())
 
 
 def _as_cycles(part: Part, layout: Layout, options: Options) -> list[Part]:
     """The part with one row per cycle, or the cells into which it falls."""
     if "capacity" not in part.roles:
         return [part]
+    if "cycle" not in part.roles or _has_many_repeats(part):
+        part = _with_states(part, options)
     if "cycle" not in part.roles:
         part = _discharges_only(part)
     elif not part.roles["cycle"].is_unique:
@@ -113,7 +133,35 @@ def _as_cycles(part: Part, layout: Layout, options: Options) -> list[Part]:
         return [part]
     part = _without_running_total(part)
     check_cycles(part, layout, options)
-    return [part]
+    return [part if options.one_cell or part.cell else with_fresh_starts_noted(part)]
+
+
+def _with_states(part: Part, options: Options) -> Part:
+    """Words for charge and discharge that take turns are step types, whatever their header."""
+    if "state" in part.roles or "state" in options.columns:
+        return part
+    for at, name in enumerate(part.labels):
+        codes, distinct = pd.factorize(part.labels.iloc[:, at])
+        if len(distinct) > _MOST_STEP_TYPES or "cell" in recognise(name):
+            continue
+        words = [str(word).strip() for word in distinct]
+        signs = np.array([*map(state_sign, words), 0])  # a blank has the code -1
+        stated = replace(part, roles=part.roles.assign(state=signs[codes]))
+        if 1 not in signs or not _steps_take_turns(stated):
+            continue
+        if all(len(word) > 1 for word, sign in zip(words, signs) if sign):
+            return stated.noting(f"the column {name!r} tells charges from discharges")
+        if {word.upper() for word in words} <= _STATE_LETTERS:
+            raise NoRecord(
+                f"{part.name}: C and D in {name!r} may be steps or cells; say "
+                f"{option('--column', f'state={name}')} or {option('--column', f'cell={name}')}"
+            )
+    return part
+
+
+def _steps_take_turns(part: Part) -> bool:
+    state = part.roles.get("state")
+    return state is not None and ((state < 0) != (state < 0).shift()).sum() >= 4
 
 
 def _without_copies(part: Part) -> Part:
@@ -146,9 +194,13 @@ def _cells_among_repeats(part: Part) -> list[Part]:
         if not 1 < len(distinct) <= len(labels) / SHORTEST_RECORD or labels.isna().any():
             continue
         is_of_one_cell = recognise(name).keys() - {"temperature", "discharge_current", "state"}
-        if is_of_one_cell or any(state_sign(str(label)) < 0 for label in distinct if label != "D"):
+        words = set(map(str, distinct))
+        are_letters = words <= _STATE_LETTERS and _steps_take_turns(part)
+        if is_of_one_cell or are_letters or any(state_sign(word) < 0 for word in words - {"D"}):
             continue
         codes = pd.factorize(labels)[0]
+        if (np.diff(codes) >= 0).all() and continue_a_fade(stretches(capacity, codes)):
+            continue  # such as the names of one cell's files
         levels = capacity.groupby(codes).median()
         is_unique = pd.DataFrame({"cell": codes, "cycle": cycle}).duplicated().mean() < 0.05
         if is_unique and 0 < levels.max() < 5 * levels.min():
@@ -163,9 +215,9 @@ def _cells_among_repeats(part: Part) -> list[Part]:
 
 
 def _discharges_only(part: Part) -> Part:
-    state = part.roles.get("state")
-    if state is None or ((state < 0) != (state < 0).shift()).sum() < 4:  # they must take turns
+    if not _steps_take_turns(part):
         return part
+    state = part.roles["state"]
     return part.only(state < 0).noting(f"{(state >= 0).sum()} row(s) of other steps were not used")
 
 

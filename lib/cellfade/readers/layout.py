@@ -1,13 +1,14 @@
 """Where a sheet's header is, and which columns it offers."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from cellfade.errors import InputError
 from cellfade.readers import limits, wide
 from cellfade.readers.binary import FrameSheet
 from cellfade.readers.columns import Column, bare, find_columns, is_cycle_table, recognise
-from cellfade.readers.cyclers import UNITS, UNSTATED_UNITS
+from cellfade.readers.cyclers import FOREIGN_UNITS, UNITS, UNSTATED_UNITS
 from cellfade.readers.options import Options
 from cellfade.readers.text import TextSheet
 from cellfade.readers.values import MISSING, find_decimal, is_number, unit_after
@@ -236,11 +237,19 @@ def _without_false_labels(layout: Layout, options: Options) -> Roles:
         distinct = set(cells)
         if not all(map(is_number, distinct)) or not cells:
             continue
-        is_measured = len(distinct) > len(cells) / 2 and not all(map(str.isdigit, distinct))
+        # Names come in blocks, or take even turns.
+        counts = Counter(cells).values()
+        changes = sum(this != last for this, last in zip(cells, cells[1:]))
+        wanders = changes > 2 * len(distinct) and max(counts) > 1.5 * min(counts)
+        varies = wanders or len(distinct) > len(cells) / 2
+        is_measured = varies and not all(map(str.isdigit, distinct))
+        is_measured |= any(roles[role][0].unit in units for units in UNITS.values())
         if role != "cell" or is_measured or is_cycle_table(layout.header):
             del roles[role]
     if options.one_cell:
         roles.pop("cell", None)
+    if is_cycle_table(layout.header) and "discharge_current" not in options.columns:
+        roles.pop("discharge_current", None)  # or the table would gain a column
     return roles
 
 
@@ -334,6 +343,11 @@ def _with_unit(
         return replace(column, unit=unit)
     if role == "temperature" and unit.endswith("c"):  # a degree sign in another code page
         return replace(column, unit="c")
+    if unit in FOREIGN_UNITS.get(role, ()):
+        raise InputError(
+            f"{name}: {column.name!r} cannot be turned into {'Ah' if role == 'capacity' else 'A'}; "
+            f"convert it, or name another column with --column {role}=NAME"
+        )
     raise InputError(
         f"{name}: {unit!r} in {column.name!r} is not a known unit of {role}; "
         f"give one with --unit {role}=UNIT, or another column with --column {role}=NAME"
