@@ -1,33 +1,51 @@
 """Which cycles measure ageing, and which are formation, check-ups, rate tests, dips or spikes.
 
-Each function gives a mask of the cycles that do not.
+Each function gives a mask of the cycles that do not, or that may not.
 """
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import binary_erosion, find_objects, label, median_filter
 
 _SAME_CURRENT = np.log(1.25)
+_SAME_SETTING = np.log(1.05)
+_LEAST_COMMON_SHARE = 1 / 3  # of the cycles, for a current that is usual without a majority
 _LEAST_JUMP = 0.02  # of the capacity; smaller changes are noise or regeneration
 _JUMP_IN_SCATTERS = 9
 _FASTEST_FADE = 0.8  # of the capacity over the whole record; a fall at this pace is no jump
+_MOST_SPEED_UP = 2  # of the early fade over that of the longest stretch
 _KNEE_GROWTH = 3  # in a knee, a fall is at most this many times the one before it
 # A jump of a tenth is lasting once this many cycles, or this share of the record, follow it.
 _LASTING_CYCLES, _LASTING_SHARE, _TYPICAL_JUMP = 8, 0.2, 0.1
 _INNER_COST = 0.4  # a stretch that the record comes back from is easier to leave out
+# So is a high start, unless it lies further above the rest than slow cycling can explain.
+_OPENING_COST, _OPENING_ROWS, _MOST_FORMATION_GAIN = 0.4, 5, 1.25
 _MOST_SKIPPED_STRETCHES = 40
+_CLEAR_FALL, _FALL_IN_SCATTERS = 0.005, 3  # from one row to the next, beyond the usual fade
+_FALLS_AT_THE_END, _FALLS_IN_A_ROW = 2, 4  # either makes a failure; a check-up falls in stairs
+_PERIODS, _LEAST_REPEATS = (2, 3, 4), 5  # of cycles of two kinds that take turns
+_CALMER_BY_TURNS = 5
+_LARGE_FALL = 0.05
 _CHECK_UP_GAP = 2  # cycles
 _SPIKE_WINDOW = 9
 _LEAST_ROWS_FOR_SPIKES = 40
 
 
 def at_another_current(current_a: np.ndarray) -> np.ndarray:
-    """Cycles off the usual discharge current; none if no current serves half of the cycles."""
+    """Cycles off the usual discharge current: that of half the cycles, or else the most common."""
     known = np.isfinite(current_a) & (current_a != 0)
     other = np.zeros(current_a.size, bool)
-    if known.any():
-        size = np.log(np.abs(current_a[known]))
-        other[known] = np.abs(size - np.quantile(size, 0.5, method="higher")) > _SAME_CURRENT
-    return other & (other.sum() <= known.sum() / 2)
+    if not known.any():
+        return other
+    size = np.log(np.abs(current_a[known]))
+    usual = np.quantile(size, 0.5, method="higher")
+    if np.mean(np.abs(size - usual) > _SAME_CURRENT) > 0.5:
+        rising = np.sort(size)
+        first, last = np.searchsorted(rising, [rising - _SAME_SETTING, rising + _SAME_SETTING])
+        if (last - first).max() < _LEAST_COMMON_SHARE * size.size:
+            return other
+        usual = rising[::-1][np.argmax((last - first)[::-1])]  # in a tie, the slower is a check-up
+    other[known] = np.abs(size - usual) > _SAME_CURRENT
+    return other
 
 
 def off_the_trend(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
@@ -40,11 +58,19 @@ def off_the_trend(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
     starts = np.append(0, record.find() + 1)
     stops = np.append(starts[1:], cycle.size)
     longest = int(np.argmax(stops - starts))
-    costs = np.where(np.arange(starts.size) <= longest, starts, np.inf)
+    of_check_ups = _are_check_ups(cycle)
+    opening_costs = starts * np.where(
+        record.follows_a_high_start(starts) & ~of_check_ups, _OPENING_COST, 1.0
+    )
+    costs = np.where(np.arange(starts.size) <= longest, opening_costs, np.inf)
+    # Or else the slow start of a rate test would pass for a fast fade while the test ran.
+    opening_pace = record.fastest_fade_near(starts[longest], stops[longest] - 1)
     previous = np.full(starts.size, -1)
     for stretch in range(1, starts.size):
         first = max(stretch - _MOST_SKIPPED_STRETCHES, longest if stretch > longest else 0)
-        linked = costs[first:stretch] + record.link_cost(stops[first:stretch] - 1, starts[stretch])
+        pace = opening_pace if stretch <= longest else _FASTEST_FADE
+        rows = stops[first:stretch] - 1
+        linked = costs[first:stretch] + record.link_cost(rows, starts[stretch], pace)
         if linked.min() <= costs[stretch]:
             costs[stretch], previous[stretch] = linked.min(), first + linked.argmin()
 
@@ -55,9 +81,9 @@ def off_the_trend(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
         stretch = previous[stretch]
     # Many cycles lie between two rows of a record of check-ups, so its last fall may well be real.
     last = np.flatnonzero(~off)[-1]
-    if np.median(np.diff(cycle)) > _CHECK_UP_GAP:
+    if of_check_ups:
         off[last:] &= capacity_ah[last:] > capacity_ah[last]
-    return off
+    return record.without_failures(off)
 
 
 def spikes(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
@@ -75,18 +101,48 @@ def spikes(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
     in_knee = (falls_ah[1:] > 0) & (falls_ah[1:] < _KNEE_GROWTH * falls_ah[:-1])
     for row in np.flatnonzero(found[2:] & in_knee) + 2:
         found[row] = found[row - 1]
-    return found
+    return _Jumps(cycle, capacity_ah).without_failures(found)
+
+
+def after_large_jumps(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
+    """Cycles that follow a jump too large for a rest to explain, however noisy the record."""
+    # A fall across cycles that were left out counts in full.
+    time = cycle if _are_check_ups(cycle) else np.arange(cycle.size)
+    rows = _Jumps(time, capacity_ah, most_noise=_TYPICAL_JUMP).find()
+    change = np.diff(capacity_ah)[rows] / np.median(capacity_ah)
+    large = (change < -_LARGE_FALL) | (change > _TYPICAL_JUMP)
+    return np.isin(np.arange(cycle.size), rows[large] + 1)
+
+
+def _are_check_ups(cycle: np.ndarray) -> np.bool_:
+    return np.median(np.diff(cycle)) > _CHECK_UP_GAP
+
+
+def _usual_step(share: np.ndarray) -> tuple[float, float]:
+    """The median step and its scatter. Where two kinds of cycle take turns, within each kind."""
+
+    def over(period: int) -> tuple[float, float]:
+        steps = share[period:] - share[:-period]
+        middle = np.median(steps)
+        return float(middle / period), float(np.median(np.abs(steps - middle)))
+
+    plain = over(1)
+    by_turns = (over(period) for period in _PERIODS if share.size >= _LEAST_REPEATS * period)
+    return next((one for one in by_turns if _CALMER_BY_TURNS * one[1] < plain[1]), plain)
 
 
 class _Jumps:
     """Changes of capacity between two rows that neither noise nor ageing explains."""
 
-    def __init__(self, cycle: np.ndarray, capacity_ah: np.ndarray) -> None:
+    def __init__(
+        self, cycle: np.ndarray, capacity_ah: np.ndarray, most_noise: float = np.inf
+    ) -> None:
         self._share = capacity_ah / np.median(capacity_ah)
         self._time = (cycle - cycle[0]) / (cycle[-1] - cycle[0])
         self._steps = np.diff(self._share)
-        scatter = np.median(np.abs(self._steps - np.median(self._steps)))
-        self._noise = max(_LEAST_JUMP, _JUMP_IN_SCATTERS * scatter)
+        step, scatter = _usual_step(self._share)
+        self._noise = min(max(_LEAST_JUMP, _JUMP_IN_SCATTERS * scatter), most_noise)
+        self._clear_fall = max(-step, 0) + max(_CLEAR_FALL, _FALL_IN_SCATTERS * scatter)
 
     def find(self) -> np.ndarray:
         """The rows that a jump follows."""
@@ -97,18 +153,54 @@ class _Jumps:
             jumps[row] = jumps[row - 1] or not in_knee
         return np.flatnonzero(jumps)
 
-    def link_cost(self, rows: np.ndarray, later: int) -> np.ndarray:
+    def without_failures(self, odd: np.ndarray) -> np.ndarray:
+        """The mask, less each stretch that goes on falling and does not come back."""
+        odd = odd.copy()
+        for (rows,) in find_objects(label(odd)[0]):
+            if rows.start and self._fails(rows.start - 1, rows.stop):
+                odd[rows] = False
+        return odd
+
+    def _fails(self, before: int, after: int) -> bool:
+        if before and _KNEE_GROWTH * self._steps[before - 1] < self._steps[before] < 0:
+            before -= 1  # the fall had begun
+        lost = np.maximum(self._share[before] - self._share[before : after + 1], 0)
+        if lost[-1] <= lost.max() / 2:
+            return False
+        falls = np.diff(lost) > self._clear_fall
+        still_falling = falls[-_FALLS_AT_THE_END:].sum() == _FALLS_AT_THE_END
+        return bool(still_falling or binary_erosion(falls, np.ones(_FALLS_IN_A_ROW)).any())
+
+    def follows_a_high_start(self, starts: np.ndarray) -> np.ndarray:
+        """Which stretches lie a little below the first rows, and by jumps rather than by ageing."""
+        opening, level = np.median(self._share[:_OPENING_ROWS]), self._share[starts]
+        jumped_down = -np.append(0, self._steps[starts[1:] - 1]).cumsum()
+        a_little_below = (level < opening - _LEAST_JUMP) & (opening < _MOST_FORMATION_GAIN * level)
+        return a_little_below & (jumped_down > (opening - level) / 2)
+
+    def fastest_fade_near(self, first: int, last: int) -> float:
+        """The pace that ageing explains next to a stretch, going by the stretch's own."""
+        fade, time = self._share[first] - self._share[last], self._time[last] - self._time[first]
+        return (
+            float(np.clip(_MOST_SPEED_UP * fade / time, 0, _FASTEST_FADE))
+            if time
+            else _FASTEST_FADE
+        )
+
+    def link_cost(self, rows: np.ndarray, later: int, pace: float) -> np.ndarray:
         """The price, in cycles, of going from each of `rows` straight to a later row."""
         lasting = min(_LASTING_CYCLES, _LASTING_SHARE * self._share.size)
-        jump_cost = lasting * np.sqrt(self._size(rows, later) / _TYPICAL_JUMP)
+        jump_cost = lasting * np.sqrt(self._size(rows, later, pace).clip(max=1) / _TYPICAL_JUMP)
         skipped = later - rows - 1
         # Two rises in a row are two rests, and what lies between them is ordinary ageing.
         between_rests = (skipped > 1) & (self._steps[rows] > 0) & (self._steps[later - 1] > 0)
         return jump_cost + np.where(between_rests, 1.0, _INNER_COST) * skipped
 
-    def _size(self, rows: np.ndarray, later: np.ndarray | int) -> np.ndarray:
+    def _size(
+        self, rows: np.ndarray, later: np.ndarray | int, pace: float = _FASTEST_FADE
+    ) -> np.ndarray:
         """As a share of the capacity; zero where the change is no jump."""
         change = self._share[later] - self._share[rows]
         apart = np.maximum(self._time[later] - self._time[rows], (later - rows) / self._share.size)
-        explained = (change < self._noise) & (-change < self._noise + _FASTEST_FADE * apart)
+        explained = (change < self._noise) & (-change < self._noise + pace * apart)
         return np.where(explained, 0.0, np.abs(change))
