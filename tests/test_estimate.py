@@ -58,7 +58,8 @@ def test_a_cell_is_never_its_own_sister():
 def test_named_cycles_are_estimated_and_gaps_and_a_wrong_rating_are_reported():
     cell = CELL.assign(noise=CELL.noise.mask(CELL.cycle == 51), rest_s=60.0)
     result = estimate(cell, leave_out=[50, 51], rated_ah=3000)
-    assert result.table.cycle.tolist() == [50, 51] and result.score(CELL)["mape"] < 0.5
+    assert result.table.cycle.tolist() == [50, 51] and result.score(CELL) is None
+    assert np.allclose(result.table.capacity_ah, CELL.capacity_ah[49:51], rtol=0.005)
     assert "--rated-ah" in result.warnings[0] and "features at cycle 51" in result.warnings[1]
 
 
@@ -92,3 +93,18 @@ def test_the_command_reads_a_file_without_a_capacity_column(tmp_path, cli):
     status, out, _ = cli("estimate", tmp_path / "cell.csv", *words)
     found_ah = [row["capacity_ah"] for row in json.loads(out)["table"]]
     assert status == 0 and np.abs(found_ah / CELL.capacity_ah - 1).mean() < 0.01
+
+
+def test_named_cycles_are_marked_and_not_scored(tmp_path, cli):
+    CELL.to_csv(path := tmp_path / "cell.csv", index=False)
+    words = ["--train", 60, "--leave-out", "71-100", "--json", "--plot", tmp_path / "plot.svg"]
+    _, out, err = cli("estimate", path, *words)
+    assert json.loads(out)["score"]["cycles"] == len(CELL) - 90 and "cycles 71 to 100" in err
+    assert "left out" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_sister_of_quite_another_size_is_queried():
+    in_mah = SISTERS[1].assign(capacity_ah=1000 * SISTERS[1].capacity_ah)
+    for known in (0, 30):
+        warning = estimate(hide_after(CELL, known), [SISTERS[0], in_mah]).warnings[0]
+        assert warning.startswith("sister 2 holds") and "units" in warning

@@ -168,3 +168,21 @@ def test_the_command_scores_later_cycles_without_using_them(tmp_path, cli):
     scores = [answer.pop("score")["rmse_soh"] for answer in answers]
     assert answers[0] == answers[1] and scores[0] < 1.5 < scores[1]
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_rounded_or_rescaled_copy_is_the_cell_itself():
+    percent = pd.DataFrame({"capacity_ah": (100 * CELL / CELL[0]).round(2), "capacity_unit": "%"})
+    copies = [CELL.round(4), CELL.round(2), 1000 * CELL, (1000 * CELL).round(), percent]
+    outlook = forecast(CELL[:150], 50, [*copies, fade(300, seed=1).round(3)])
+    assert [text.split(":")[0] for text in outlook.warnings] == [f"sister {n}" for n in range(1, 6)]
+    assert outlook.describe().count("not a sister") == 5
+    assert "not a sister" in forecast(CELL[:150].round(3), 50, [CELL]).describe()
+
+
+@pytest.mark.parametrize("method", ["cellfade", "sister-median"])
+@pytest.mark.parametrize("factor", [1000, 50, 0.001])
+def test_sisters_of_quite_another_size_are_scaled_and_queried(method, factor):
+    right = forecast(CELL[:150], 100, SISTERS, method=method)
+    wrong = forecast(CELL[:150], 100, [factor * one for one in SISTERS], method=method)
+    assert wrong.describe().count("are the units right?") == 5 and not right.warnings
+    assert_allclose(wrong.table.capacity_ah, right.table.capacity_ah, rtol=0.005)

@@ -1,10 +1,12 @@
 """The command line's grammar. It imports nothing heavy, so that help is instant."""
 
 import argparse
+import math
 import os
 import re
 import signal
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -89,6 +91,14 @@ def build_parser() -> argparse.ArgumentParser:
     _add_cell(add)
     add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
     add("--horizon", type=int, metavar="N", help="cycles ahead (default: three times the history)")
+    add(
+        "--keep",
+        type=_kept_ranges,
+        action="extend",
+        default=[],
+        metavar="CYCLES",
+        help="cycles that measure ageing however odd they look, such as 200-230, or all",
+    )
     methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
     methods += "sister-median"
     add("--method", default="cellfade", metavar="M", help=methods)
@@ -182,6 +192,10 @@ def _cycle_ranges(text: str) -> list[tuple[int, int]]:
     if len(ranges) < len(found) or any(first > last for first, last in ranges):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of cycles such as 1-3,50")
     return ranges
+
+
+def _kept_ranges(text: str) -> Sequence[tuple[float, float]]:
+    return [(-math.inf, math.inf)] if text == "all" else _cycle_ranges(text)
 
 
 def _seed(text: str) -> int:

@@ -22,6 +22,7 @@ from cellfade.datasets import CELLS, open_cell
 from cellfade.errors import InputError
 from cellfade.files import csv_text, write_csv
 from cellfade.readers.options import Options
+from cellfade.wording import cycle_list
 
 JSON_FORMAT = 1
 _MARKED_JSON_FORMAT = 2  # for records that are not in Ah and cycles
@@ -78,6 +79,7 @@ def cycles(arguments: Namespace) -> None:
 
 
 def forecast(arguments: Namespace) -> None:
+    from cellfade.forecasting.history import REASONS
     from cellfade.forecasting.outlook import forecast as look_ahead
 
     record = _open(arguments.path, arguments)
@@ -85,13 +87,16 @@ def forecast(arguments: Namespace) -> None:
     history = record if arguments.train is None else record[record["cycle"] <= arguments.train]
     names = ("eol", "rated_ah", "method", "seed", "level")
     settings = {name: getattr(arguments, name) for name in names}
-    settings |= {"leave_out": _named_cycles(record, arguments), "reach": record["cycle"].max()}
+    settings |= {name: _named_cycles(record, arguments, name) for name in ("leave_out", "keep")}
+    settings["reach"] = record["cycle"].max()
     with _about(arguments.path):
         outlook = look_ahead(history, arguments.horizon, sisters, **settings)
-        score = outlook.score(record) if len(history) < len(record) else None
-    if arguments.train is not None and not score:
-        _say(f"no cycle follows cycle {arguments.train}, so there is no score")
+        score = outlook.score(record) if outlook.can_score(record) else None
+        unscored = outlook.unscored(record)
     _say(outlook.describe(), *_score_lines(score))
+    _say(*(f"Not scored ({REASONS[why]}): {cycle_list(own)}." for why, own in unscored.items()))
+    if arguments.train is not None and not score:
+        _say(f"no cycle follows cycle {arguments.train} that could be scored, so there is no score")
     if arguments.plot:
         from cellfade.plots import reports, save
 
@@ -103,7 +108,7 @@ def forecast(arguments: Namespace) -> None:
     summary |= {"last_cycle": outlook.history.now, "left_out": outlook.history.left_out.tolist()}
     summary |= {"left_out_as": outlook.history.reasons, "warnings": list(outlook.warnings)}
     summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
-    _emit(outlook.table, summary | {"score": score}, arguments.json)
+    _emit(outlook.table, summary | {"score": score, "unscored_as": unscored}, arguments.json)
 
 
 def estimate(arguments: Namespace) -> None:
@@ -122,14 +127,18 @@ def estimate(arguments: Namespace) -> None:
             features=features,
             rated_ah=arguments.rated_ah,
             seed=arguments.seed,
-            leave_out=_named_cycles(record, arguments),
+            leave_out=_named_cycles(record, arguments, "leave_out"),
         )
     score = result.score(record)
     _say(result.describe(), *_score_lines(score))
+    if result.leave_out:
+        _say(f"Estimated but not scored (named by you): {cycle_list(result.leave_out)}.")
     if arguments.plot:
         from cellfade.plots import reports, save
 
-        figure = reports.estimate_figure(result.table, record, arguments.level, _title(arguments))
+        figure = reports.estimate_figure(
+            result.table, record, arguments.level, _title(arguments), result.leave_out
+        )
         save(figure, _output(arguments.plot, arguments))
     summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
     _emit(result.table, summary | {"level": arguments.level, "score": score}, arguments.json)
@@ -152,7 +161,8 @@ def benchmark(arguments: Namespace) -> None:
     for row in result.overall.itertuples():
         _say(
             f"{row.method}: {row.baseline_ratio:.2f} times the best baseline's error, "
-            f"at worst {row.worst_ratio:.2f} ({row.worst_family})"
+            f"at worst {row.worst_ratio:.2f} ({row.worst_family}); "
+            f"{row.raw_baseline_ratio:.2f} with the odd cycles scored too"
         )
     _say(f"The tables and the plot are in {arguments.out}")
     _print(csv_text(result.summary, digits=3))
@@ -179,11 +189,12 @@ def _sisters(arguments: Namespace) -> dict[str, pd.DataFrame]:
     return sisters
 
 
-def _named_cycles(record: pd.DataFrame, arguments: Namespace) -> list[float]:
+def _named_cycles(record: pd.DataFrame, arguments: Namespace, option: str) -> list[float]:
     named = []
-    for first, last in arguments.leave_out:
+    for first, last in getattr(arguments, option):
         if not (within := record["cycle"].between(first, last)).any():
-            raise InputError(f"{arguments.path}: no cycle from {first} to {last} to leave out")
+            purpose = option.replace("_", " ")
+            raise InputError(f"{arguments.path}: no cycle from {first} to {last} to {purpose}")
         named += record["cycle"][within].tolist()
     return named
 
@@ -210,11 +221,15 @@ def _about(path: Path) -> Iterator[None]:
 def _score_lines(score: dict[str, Any] | None) -> list[str]:
     if not score:
         return []
-    shown = (
+    shown = [
         f"{name} {'not reached' if value is None else f'{value:.4g}'}"
         for name, value in score.items()
-    )
-    return [f"Score on the later cycles: {', '.join(shown)}"]
+    ]
+    raw = [text for text in shown if text.startswith("raw_")]
+    lines = [f"Score on the later cycles: {', '.join(text for text in shown if text not in raw)}"]
+    if raw and score["raw_cycles"] > score["cycles"]:
+        lines.append(f"With the odd cycles too: {', '.join(raw)}")
+    return lines
 
 
 def _emit(table: pd.DataFrame, summary: dict[str, Any], as_json: bool) -> None:

@@ -11,7 +11,7 @@ from cellfade import metrics
 from cellfade.cycle_table import FULL_HEALTH, capacity_unit, unit_marks
 from cellfade.errors import InputError
 from cellfade.forecasting.history import MIN_CYCLES, as_record, prepare
-from cellfade.kin import true_sisters
+from cellfade.kin import query_size, true_sisters
 from cellfade.soh_inputs import MIN_ROWS, candidate_features, inputs, training_rows
 from cellfade.soh_model import SOHModel
 from cellfade.wording import amount, cycle_list, query_rating
@@ -35,6 +35,7 @@ class Estimate:
     features: list[str]  # the most telling first
     reference_ah: float  # what SOH is a share of
     warnings: list[str]
+    leave_out: tuple[float, ...] = ()  # the cycles that the user named
 
     def describe(self) -> str:
         """The reference, the leading features and any warning, in words."""
@@ -44,8 +45,12 @@ class Estimate:
         return "\n".join([summary, *(f"warning: {text}" for text in self.warnings)])
 
     def score(self, record: pd.DataFrame) -> dict[str, float] | None:
-        """Compare with capacities that were measured but hidden; None where there are none."""
+        """Compare with capacities that were measured but hidden, apart from the named cycles.
+
+        None where there are none.
+        """
         cycle, capacity_ah = as_record(record)
+        capacity_ah[np.isin(cycle, self.leave_out)] = np.nan
         true_ah = self.table["cycle"].map(dict(zip(cycle, capacity_ah)))
         rows = self.table.assign(true_ah=true_ah).dropna()
         if rows.empty:
@@ -76,7 +81,7 @@ def estimate(
 
     The model learns from the cell's other cycles and from any sisters, which are cycle tables or
     paths. `features` replaces the default candidates, which leave out all that is the capacity in
-    disguise. The capacities of the cycles in `leave_out` count as not measured.
+    disguise. The capacities of the cycles in `leave_out` count as not measured, in a score too.
     No step is random, so `seed` has no effect.
     """
     if not 0 < level < 1 or (rated_ah is not None and not rated_ah > 0):
@@ -86,6 +91,7 @@ def estimate(
     kin, warnings = true_sisters(cycles, sisters)
     marks = _shared_marks(cycles, kin)
     unit = marks.get("capacity_unit", "Ah")
+    warnings += _query_sizes(cycles, kin, unit)
     cycles, measured_ah[named] = (
         cycles.assign(capacity_ah=cycles["capacity_ah"].mask(named)),
         np.nan,
@@ -125,7 +131,16 @@ def estimate(
         )
     if blank := int(table["capacity_ah"].isna().sum()):
         warnings.append(f"{blank} cycle(s) have no whole charge or lack a feature, so no estimate")
-    return Estimate(table.assign(**marks), model.features, reference_ah, warnings)
+    left_out = tuple(cycle[named].tolist())
+    return Estimate(table.assign(**marks), model.features, reference_ah, warnings, left_out)
+
+
+def _query_sizes(cycles: pd.DataFrame, kin: dict[str, Any], unit: str) -> list[str]:
+    """Compare each sister with the cell, or with the first of them if it has no capacity."""
+    records = [(name, as_record(one)[1]) for name, one in [("", cycles), *kin.items()]]
+    sizes = [(name, np.nanmedian(own_ah)) for name, own_ah in records if np.isfinite(own_ah).any()]
+    queries = (query_size(name, size_ah, sizes[0][1], unit) for name, size_ah in sizes[1:])
+    return [query for query in queries if query]
 
 
 def _shared_marks(cycles: pd.DataFrame, kin: dict[str, Any]) -> dict[str, str]:

@@ -1,6 +1,7 @@
-"""Sister cells: reading them from paths, and refusing a cell as its own sister."""
+"""Sister cells: reading them, matching their units, and refusing a cell as its own sister."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cellfade.cycle_table import capacity_unit
 from cellfade.datasets import open_cell
 from cellfade.errors import InputError, SeveralCells
-from cellfade.forecasting.history import MIN_CYCLES, History, as_record
+from cellfade.forecasting.history import MIN_CYCLES, History, measured
 from cellfade.readers.cell import read_cells
+from cellfade.wording import amount
 
 _LEAST_SHARED_CYCLES = 2
 _ROUNDING = 1e-5  # a copy that was saved as text is still the same cell
+_MOST_DECIMALS, _FLOAT_ERROR = 8, 1e-12
+_ROUNDING_IN_STEPS = 0.6  # half of the last digit, and a little for a copy that was rounded twice
+_MOST_SIZE_RATIO = 3  # beyond it, two cells are not of one kind or not in one unit
 _OPTIONS_OF_ONE_CELL = ("cell", "one_cell", "needs_capacity")
 
 
@@ -54,13 +60,39 @@ def true_sisters(record: Any, sisters: Any) -> tuple[dict[str, Any], list[str]]:
     return kept, notes
 
 
+def in_units_of(cell: History, sister: History, name: str, warnings: list[str]) -> History:
+    """The sister, scaled to the cell's size if her unit is another one, or seems to be."""
+    if sister.cycle_unit != cell.cycle_unit:
+        warnings.append(
+            f"each {sister.cycle_unit} of sister {name} is taken for one {cell.cycle_unit}"
+        )
+    if sister.unit != cell.unit:
+        warnings.append(f"sister {name} is not in the cell's unit, and was scaled to its size")
+    elif query := query_size(name, sister.initial_ah, cell.initial_ah, cell.unit):
+        warnings.append(f"{query} She was scaled to the cell's size")
+    else:
+        return sister
+    return replace(sister, capacity_ah=sister.capacity_ah * cell.initial_ah / sister.initial_ah)
+
+
+def query_size(name: str, sister_ah: float, usual_ah: float, unit: str) -> str | None:
+    """A question, if a sister is far larger or smaller than she should be."""
+    if 1 / _MOST_SIZE_RATIO <= sister_ah / usual_ah <= _MOST_SIZE_RATIO:
+        return None
+    return (
+        f"sister {name} holds {amount(sister_ah, unit)}, against {amount(usual_ah, unit)}; "
+        "are the units right?"
+    )
+
+
 def is_same_cell(record: Any, other: Any) -> bool:
     """Whether two records agree wherever both are known, in capacity or else in features."""
-    (cycle, capacity_ah), (other_cycle, other_ah) = _measured(record), _measured(other)
+    (cycle, capacity_ah), (other_cycle, other_ah) = measured(record), measured(other)
     _, rows, other_rows = np.intersect1d(cycle, other_cycle, True, return_indices=True)
     shared = min(cycle.size, other_cycle.size)
+    one_unit = _unit(record) == _unit(other)
     # Row by row too, as a plain sequence has lost its cycle numbers.
-    if shared >= MIN_CYCLES and _agree(capacity_ah[:shared], other_ah[:shared]):
+    if shared >= MIN_CYCLES and _is_copy(capacity_ah[:shared], other_ah[:shared], one_unit):
         return True
     ours, theirs = capacity_ah[rows], other_ah[other_rows]
     are_tables = isinstance(record, pd.DataFrame) and isinstance(other, pd.DataFrame)
@@ -68,7 +100,31 @@ def is_same_cell(record: Any, other: Any) -> bool:
         numeric = [table.select_dtypes("number").columns for table in (record, other)]
         names = numeric[0].intersection(numeric[1]).difference(["cycle", "capacity_ah"])
         ours, theirs = record[names].to_numpy(float)[rows], other[names].to_numpy(float)[other_rows]
-    return _agree(ours, theirs)
+        return _agree(ours, theirs)
+    return _is_copy(ours, theirs, one_unit)
+
+
+def _is_copy(ours: np.ndarray, theirs: np.ndarray, one_unit: bool) -> bool:
+    """Whether two series of capacities are the same but for rounding and their unit."""
+    both = np.isfinite(ours + theirs)
+    ours, theirs = ours[both], theirs[both]
+    if _agree(ours, theirs):
+        return True
+    if min(np.unique(ours).size, np.unique(theirs).size) < MIN_CYCLES:
+        return False  # so few values may round alike by chance
+    scale = ours.sum() / theirs.sum()
+    if one_unit:  # though mAh and percent may pass for Ah
+        scale = 10 ** np.round(np.log10(scale))
+    step = max(_last_digit(ours), scale * _last_digit(theirs))
+    return np.allclose(ours, scale * theirs, _ROUNDING, _ROUNDING_IN_STEPS * step)
+
+
+def _last_digit(values: np.ndarray) -> float:
+    """The step that the values were rounded to, or zero."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if np.abs(values.round(decimals) / values - 1).max() < _FLOAT_ERROR:
+            return 10.0**-decimals
+    return 0.0
 
 
 def _agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
@@ -77,8 +133,8 @@ def _agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
     return enough and np.allclose(ours[both], theirs[both], _ROUNDING, 0)
 
 
-def _measured(record: Any) -> tuple[np.ndarray, np.ndarray]:
-    return (record.cycle, record.capacity_ah) if isinstance(record, History) else as_record(record)
+def _unit(record: Any) -> str:
+    return record.unit if isinstance(record, History) else capacity_unit(record)
 
 
 def _named(sisters: Any) -> dict[str, Any]:

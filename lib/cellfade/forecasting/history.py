@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ REASONS = {
     "off_trend": "off the trend, like formation, check-ups, a rate test or a passing dip",
     "spike": "spikes",
 }
+Keep = Iterable[float] | Literal["all"]
 _KNOTS = 256
 _TAIL = _KNOTS // 10
 _MOST_SMOOTHED_POINTS = 2048
@@ -126,12 +127,32 @@ def as_record(record: Any) -> tuple[np.ndarray, np.ndarray]:
     return cycle, np.where(np.isfinite(capacity_ah) & (capacity_ah > 0), capacity_ah, np.nan)
 
 
-def prepare(record: Any, leave_out: Iterable[float] = ()) -> History:
-    """Keep the cycles that measure ageing, apart from any named in `leave_out`."""
+def measured(record: Any, keep: Keep = ()) -> tuple[np.ndarray, np.ndarray]:
+    """`as_record`, of a History too, and without regard to flags on the cycles in `keep`."""
+    if isinstance(record, History):
+        return record.cycle, record.capacity_ah
+    cycle, capacity_ah = as_record(record)
+    if (wanted := _among(cycle, keep)).any() and isinstance(record, pd.DataFrame):
+        capacity_ah[wanted] = as_record(record["capacity_ah"])[1][wanted]
+    return cycle, capacity_ah
+
+
+def _among(cycle: np.ndarray, keep: Keep) -> np.ndarray:
+    if not isinstance(keep, str):
+        return np.isin(cycle, list(keep))
+    if keep != "all":
+        raise InputError(f'keep is "all" or a list of cycles, not {keep!r}')
+    return np.ones(cycle.size, bool)
+
+
+def prepare(record: Any, leave_out: Iterable[float] = (), keep: Keep = ()) -> History:
+    """Keep the cycles that measure ageing and those in `keep`, apart from any in `leave_out`."""
+    keep = keep if isinstance(keep, str) else tuple(keep)
     if isinstance(record, History):
         return record
-    cycle, capacity_ah = as_record(record)
+    cycle, capacity_ah = measured(record, keep)
     named = np.isin(cycle, list(leave_out))
+    wanted = _among(cycle, keep) & ~named
     kept = np.isfinite(capacity_ah) & ~named
     if kept.sum() < MIN_CYCLES:
         raise InputError(f"needs {MIN_CYCLES} or more measured capacities, but has {kept.sum()}")
@@ -139,7 +160,7 @@ def prepare(record: Any, leave_out: Iterable[float] = ()) -> History:
 
     def leave(reason: str, among_kept: np.ndarray) -> None:
         if (~among_kept).sum() >= MIN_CYCLES:
-            found[reason] = cycle[kept][among_kept]
+            found[reason] = cycle[kept][among_kept & ~wanted[kept]]
             kept[kept.copy()] = ~among_kept
 
     if isinstance(record, pd.DataFrame) and "discharge_current_a" in record:
@@ -147,6 +168,7 @@ def prepare(record: Any, leave_out: Iterable[float] = ()) -> History:
         leave("other_current", ageing.at_another_current(current_a[kept]))
     leave("off_trend", ageing.off_the_trend(cycle[kept], capacity_ah[kept]))
     leave("spike", ageing.spikes(cycle[kept], capacity_ah[kept]))
+    kept |= wanted & np.isfinite(capacity_ah)
     kind = float if (cycle % 1).any() else int
     reasons = {name: cycles.astype(kind).tolist() for name, cycles in found.items() if cycles.size}
     left_out, now = cycle[~kept].astype(kind), plain_cycle(cycle[-1])

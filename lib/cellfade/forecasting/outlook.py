@@ -1,7 +1,7 @@
 """`forecast`: the capacity ahead, the end of life and the RUL, each with an interval."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,16 +9,18 @@ import pandas as pd
 
 from cellfade import metrics
 from cellfade.errors import InputError
+from cellfade.forecasting.ageing import after_large_jumps
 from cellfade.forecasting.fitted import Numbers
-from cellfade.forecasting.history import REASONS, History, as_record, prepare
+from cellfade.forecasting.history import MIN_CYCLES, REASONS, History, Keep, measured, prepare
 from cellfade.forecasting.others import other_forecast, takes_sisters
 from cellfade.forecasting.sisters import sister_forecast
 from cellfade.forecasting.trend import trend_forecast
-from cellfade.kin import true_sisters
+from cellfade.kin import in_units_of, true_sisters
 from cellfade.wording import amount, cycle_list, query_rating
 
 MAX_HORIZON = 1_000_000
 _DEFAULT_SPANS = 3
+_DOUBTFUL_GAIN = 1.05  # of a long opening stretch over the initial capacity
 _CURVES = ("capacity_ah", "lower_ah", "upper_ah")
 
 
@@ -41,6 +43,7 @@ class Outlook:
     end_of_life: Cycles
     warnings: tuple[str, ...] = ()
     leave_out: tuple[float, ...] = ()  # the cycles that the user named
+    keep: Keep = ()
 
     @property
     def rul(self) -> Cycles:
@@ -70,29 +73,64 @@ class Outlook:
             text += f"\nLeft out ({REASONS[reason]}): {cycle_list(cycles)}."
         return "\n".join([text, *(f"warning: {line}" for line in self.warnings)])
 
+    def unscored(self, record: Any) -> dict[str, list[float]]:
+        """The later cycles of a longer record that `score` leaves out, by key of REASONS."""
+        whole = prepare(record, self.leave_out, self.keep)
+        scored, _ = self._truth(record, whole)
+        later = {
+            reason: np.array(cycles)[self._reaches(np.array(cycles)) & ~np.isin(cycles, scored)]
+            for reason, cycles in whole.reasons.items()
+        }
+        return {reason: cycles.tolist() for reason, cycles in later.items() if cycles.size}
+
+    def can_score(self, record: Any) -> bool:
+        """Whether a measured cycle that the user has not named lies within the forecast."""
+        return bool(self._measured_later(record)[0].size)
+
     def score(self, record: Any) -> dict[str, Any]:
-        """Compare with the ageing cycles of a longer record. Errors are in points of SOH."""
-        whole = prepare(record, self.leave_out)
-        cycle, capacity_ah = whole.cycle, whole.capacity_ah
-        if cycle[-1] <= self.history.now and not isinstance(record, History):
-            cycle, capacity_ah = as_record(record)  # only odd cycles follow, so they must do
-        ahead = self.table["cycle"].to_numpy()
-        later = (cycle > self.history.now) & (cycle <= ahead[-1]) & np.isfinite(capacity_ah)
-        if not later.any():
+        """Compare with the ageing cycles of a longer record. Errors are in points of SOH.
+
+        The `raw_` scores also count the measured cycles that look odd, but not the named ones.
+        """
+        whole = prepare(record, self.leave_out, self.keep)
+        return self.score_prepared(record, whole)
+
+    def score_prepared(self, record: Any, whole: History) -> dict[str, Any]:
+        """`score`, for a record that has been prepared already."""
+        cycle, capacity_ah = self._truth(record, whole)
+        if not cycle.size:
             raise InputError("no measured cycle lies within the forecast, so it cannot be scored")
-        to_points = 100 / self.history.initial_ah
-        true = capacity_ah[later] * to_points
-        centre, lower, upper = (
-            np.interp(cycle[later], ahead, self.table[name]) * to_points for name in _CURVES
-        )
+        true, centre, lower, upper = self._in_points(cycle, capacity_ah)
+        raw, raw_centre, *raw_band = self._in_points(*self._measured_later(record))
         return {
-            "cycles": int(later.sum()),
+            "cycles": cycle.size,
             "rmse_soh": metrics.rmse(true, centre),
             "coverage": metrics.coverage(true, lower, upper),
             "width_soh": float(np.mean(upper - lower)),
             "interval_score_soh": metrics.interval_score(true, lower, upper, self.level),
             "true_end_of_life": whole.lasting_fall(self.threshold_ah),
+            "raw_cycles": raw.size,
+            "raw_rmse_soh": metrics.rmse(raw, raw_centre),
+            "raw_coverage": metrics.coverage(raw, *raw_band),
         }
+
+    def _reaches(self, cycle: np.ndarray) -> np.ndarray:
+        return (cycle > self.history.now) & (cycle <= self.table["cycle"].iloc[-1])
+
+    def _truth(self, record: Any, whole: History) -> tuple[np.ndarray, np.ndarray]:
+        if (later := self._reaches(whole.cycle)).any():
+            return whole.cycle[later], whole.capacity_ah[later]
+        return self._measured_later(record)  # only odd cycles follow, so they must do
+
+    def _measured_later(self, record: Any) -> tuple[np.ndarray, np.ndarray]:
+        cycle, capacity_ah = measured(record, self.keep)
+        later = self._reaches(cycle) & np.isfinite(capacity_ah) & ~np.isin(cycle, self.leave_out)
+        return cycle[later], capacity_ah[later]
+
+    def _in_points(self, cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
+        """Rows of the measured capacity, the forecast and the band's edges."""
+        curves_ah = [np.interp(cycle, self.table["cycle"], self.table[name]) for name in _CURVES]
+        return np.array([capacity_ah, *curves_ah]) * (100 / self.history.initial_ah)
 
 
 def forecast(
@@ -107,23 +145,26 @@ def forecast(
     seed: int = 0,
     budget: float = 1.0,
     leave_out: Iterable[float] = (),
+    keep: Keep = (),
     reach: float | None = None,
 ) -> Outlook:
     """Forecast `horizon` cycles from a capacity record.
 
     The record is a sequence of capacities or a cycle table; a sister may also be a path. Life ends
     with a lasting fall below `eol` times `rated_ah`, or times the initial capacity. Cycles that do
-    not measure ageing are left out, and so are those in `leave_out`. The default horizon is three
-    times the history, or as far as the cycle `reach` if that is further.
+    not measure ageing are left out, unless `keep` names them or is "all"; those in `leave_out`
+    always are. The default horizon is three times the history, or as far as the cycle `reach` if
+    that is further.
 
     `method` is a name, a scikit-learn regressor, a function or refitted `Numbers`;
     docs/forecasting.md lists them. `seed` and `budget` are for the papers' searches; the default
     method has no random step.
     """
-    leave_out = tuple(leave_out)
-    history = prepare(capacity_ah, leave_out)
+    leave_out, keep = tuple(leave_out), keep if isinstance(keep, str) else tuple(keep)
+    history = prepare(capacity_ah, leave_out, keep)
     if horizon is None:
-        usual = min(int(_DEFAULT_SPANS * history.span), MAX_HORIZON)
+        opening = history.cycle[0] - np.append(history.left_out, history.cycle[0]).min()
+        usual = min(int(_DEFAULT_SPANS * (opening + history.span)), MAX_HORIZON)
         horizon = max(usual, np.ceil(reach or 0) - history.now // 1)
     elif horizon > 0 and (history.cycle % 1).any():  # a count of full cycles need not be whole
         horizon = np.ceil(history.now % 1 + horizon) if horizon % 1 else horizon
@@ -158,19 +199,34 @@ def forecast(
     if kin and not (numbers or name == "cellfade" or takes_sisters(method)):
         warnings.append(f"{name} does not use sisters")
     warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
-    warnings += _doubts_about(history, leave_out)
+    warnings += _doubts_about(history, capacity_ah, leave_out)
     return Outlook(
-        table, history, name, level, threshold_ah, status, end, tuple(warnings), leave_out
+        table, history, name, level, threshold_ah, status, end, tuple(warnings), leave_out, keep
     )
 
 
-def _doubts_about(history: History, leave_out: tuple[float, ...]) -> list[str]:
+def _doubts_about(history: History, record: Any, leave_out: tuple[float, ...]) -> list[str]:
     doubts = []
     odd = history.reasons.get("off_trend", []) + history.reasons.get("other_current", [])
     if last := sorted(cycle for cycle in odd if cycle > history.cycle[-1]):
         doubts.append(
             f"the forecast ignores the end of the record ({cycle_list(last)}), "
-            "and does not hold if that change lasts"
+            "and does not hold if that change lasts; --keep counts those cycles"
+        )
+    cycle, capacity_ah = measured(record)
+    is_high = capacity_ah > _DOUBTFUL_GAIN * history.initial_ah
+    high = cycle[
+        is_high & (cycle < history.cycle[0]) & np.isin(cycle, history.reasons.get("off_trend", []))
+    ]
+    if high.size > MIN_CYCLES:
+        doubts.append(
+            f"the higher start of the record ({cycle_list(high)}) is taken for formation or a "
+            "test; if the cell really lost that capacity, --keep counts those cycles"
+        )
+    if (jumps := history.cycle[after_large_jumps(history.cycle, history.capacity_ah)]).size:
+        doubts.append(
+            f"the capacity jumps at {cycle_list(jumps)}, and that counts as ageing; "
+            "if the test changed there, name the odd cycles with --leave-out"
         )
     if leave_out and min(leave_out) <= history.now and "named" not in history.reasons:
         doubts.append("none of the cycles to leave out is in the record")
@@ -182,21 +238,10 @@ def _prepare_sisters(records: dict[str, Any], cell: History, warnings: list[str]
     histories, problems = [], []
     for name, record in records.items():
         try:
-            histories.append(_in_units_of(cell, prepare(record), name, warnings))
+            histories.append(in_units_of(cell, prepare(record), name, warnings))
         except InputError as error:
             problems.append(f"sister {name}: {error}")
     if problems and not histories:
         raise InputError(problems[0])
     warnings.extend(f"{problem}, so it is not used" for problem in problems)
     return histories
-
-
-def _in_units_of(cell: History, sister: History, name: str, warnings: list[str]) -> History:
-    if sister.cycle_unit != cell.cycle_unit:
-        warnings.append(
-            f"each {sister.cycle_unit} of sister {name} is taken for one {cell.cycle_unit}"
-        )
-    if sister.unit == cell.unit:
-        return sister
-    warnings.append(f"sister {name} is not in the cell's unit, and was scaled to its size")
-    return replace(sister, capacity_ah=sister.capacity_ah * cell.initial_ah / sister.initial_ah)

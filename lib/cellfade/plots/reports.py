@@ -1,5 +1,7 @@
 """Whole figures: a forecast, an estimate, a benchmark and the scoreboard."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,8 +9,11 @@ from matplotlib.figure import Figure
 
 from cellfade.forecasting.outlook import Outlook
 from cellfade.plots.charts import end_of_training, threshold
+from cellfade.plots.findings import scoreboard_figure
 from cellfade.plots.style import COLOURS, literal, panels
 from cellfade.wording import axis_labels
+
+__all__ = ["benchmark_figure", "estimate_figure", "forecast_figure", "scoreboard_figure"]
 
 
 def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figure:
@@ -18,20 +23,30 @@ def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figur
     reach = (end.expected or np.inf) - history.now
     shown = history.now + max(1.5 * reach, record["cycle"].max() - history.now, history.span / 3)
     _band(axes, outlook.table[outlook.table["cycle"] <= shown], outlook.method, outlook.level)
-    _measured(axes, record[~record["cycle"].isin(history.left_out)])
+    left_out = record["cycle"].isin(history.left_out)
+    unscored = record["cycle"].isin([c for own in outlook.unscored(record).values() for c in own])
+    _measured(axes, record[~left_out & ~unscored])
     threshold(axes, outlook.threshold_ah)
     end_of_training(axes, history.now)
     axes.set_title(literal(title))
     floor_ah = 0.75 * min(outlook.threshold_ah, history.capacity_ah.min())
     axes.set_ylim(bottom=max(axes.get_ylim()[0], floor_ah))
-    _left_out(axes, record[record["cycle"].isin(history.left_out)].dropna(subset="capacity_ah"))
+    _left_out(axes, {"left out": record[left_out], "not scored": record[unscored]})
     return figure
 
 
-def estimate_figure(table: pd.DataFrame, record: pd.DataFrame, level: float, title: str) -> Figure:
+def estimate_figure(
+    table: pd.DataFrame,
+    record: pd.DataFrame,
+    level: float,
+    title: str,
+    leave_out: Sequence[float] = (),
+) -> Figure:
     figure, (axes,) = panels(height_in=3.2)
     _band(axes, table, "estimate", level)
-    _measured(axes, record)
+    named = record["cycle"].isin(leave_out)
+    _measured(axes, record[~named])
+    _left_out(axes, {"left out": record[named]})
     if table["cycle"].min() > record["cycle"].min():
         end_of_training(axes, table["cycle"].min() - 1)
     axes.set_title(literal(title))
@@ -69,34 +84,6 @@ def benchmark_figure(summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
-    figure, (left, right) = panels(2, height_in=2.7, sharey=True)
-    shares = 100 * board[verdicts].div(board[verdicts].sum(axis=1), axis=0)
-    start = pd.Series(0.0, board.index)
-    for verdict, colour in zip(verdicts, [COLOURS[0], COLOURS[5], COLOURS[4], COLOURS[1]]):
-        bars = left.barh(board["paper"], shares[verdict], left=start, color=colour, label=verdict)
-        counts = [str(count or "") for count in board[verdict]]
-        ink = "white" if verdict in (verdicts[0], verdicts[-1]) else "black"
-        left.bar_label(bars, counts, label_type="center", fontsize=6.5, color=ink)
-        start += shares[verdict]
-    left.set(xlabel="Share of the paper's numbers (%)", title="Verdicts, as published")
-    left.invert_yaxis()
-
-    right.axvline(1, color="0.4", linewidth=0.8, label="published")
-    markers = {
-        "as_published": ("o", COLOURS[0], "as published (saw test cycles)"),
-        "leak_free": ("s", COLOURS[2], "leak-free"),
-        "baseline": ("x", COLOURS[6], "least-squares baseline"),
-    }
-    for shift, (column, (marker, colour, label)) in zip((-0.15, 0, 0.15), markers.items()):
-        ratio, y = board[column] / board["published"], np.arange(len(board)) + shift
-        right.plot(ratio, y, marker, color=colour, markersize=5, label=label)
-    right.set(xscale="log", xlabel="RMSE ÷ published RMSE", title="Headline error")
-    right.xaxis.set_major_formatter("{x:g}")
-    right.grid(axis="y", color="0.9")
-    return figure
-
-
 def _band(axes: Axes, table: pd.DataFrame, name: str, level: float) -> None:
     axes.plot(table["cycle"], table["capacity_ah"], color=COLOURS[0], label=literal(name))
     limits = table["lower_ah"], table["upper_ah"]
@@ -113,20 +100,23 @@ def _measured(axes: Axes, record: pd.DataFrame) -> None:
     )
 
 
-def _left_out(axes: Axes, rows: pd.DataFrame) -> None:
+def _left_out(axes: Axes, groups: dict[str, pd.DataFrame]) -> None:
     """Crosses. Those far beyond the rest are arrowheads on the frame, so as not to flatten it."""
     low, high = axes.get_ylim()
-    cycle, capacity_ah, room = rows["cycle"], rows["capacity_ah"], (high - low) / 2
-    near = capacity_ah.between(low - room, high + room)
-    if near.any():
-        low = min(low, capacity_ah[near].min() - room / 10)
-        high = max(high, capacity_ah[near].max() + room / 10)
+    all_ah, room = (
+        np.concatenate([rows["capacity_ah"] for rows in groups.values()]),
+        (high - low) / 2,
+    )
+    if (near_ah := all_ah[(all_ah >= low - room) & (all_ah <= high + room)]).size:
+        low, high = min(low, near_ah.min() - room / 10), max(high, near_ah.max() + room / 10)
     axes.set_ylim(low, high)
-    for marker, chosen, label in (
-        ("x", near, "left out"),
-        ("v", capacity_ah < low, "left out, below the plot"),
-        ("^", capacity_ah > high, "left out, above the plot"),
-    ):
-        if chosen.any():
-            where = cycle[chosen], capacity_ah[chosen].clip(low, high)
-            axes.plot(*where, marker, color=COLOURS[1], clip_on=False, label=label)
+    for (name, rows), colour in zip(groups.items(), (COLOURS[1], COLOURS[3])):
+        cycle, capacity_ah = rows["cycle"], rows["capacity_ah"]
+        for marker, chosen, label in (
+            ("x", capacity_ah.between(low, high), name),
+            ("v", capacity_ah < low, f"{name}, below the plot"),
+            ("^", capacity_ah > high, f"{name}, above the plot"),
+        ):
+            if chosen.any():
+                where = cycle[chosen], capacity_ah[chosen].clip(low, high)
+                axes.plot(*where, marker, color=colour, clip_on=False, label=label)
