@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellfade import InputError, benchmark, forecast, load_cell, read_cell
+from cellfade import benchmark, forecast, load_cell, read_cell
 from cellfade.benchmarking.forecasts import over_families
 from cellfade.files import write_text
 from cellfade.forecasting import fitting
@@ -56,20 +56,12 @@ PUBLIC_PROTOCOL = {"nasa": 17, "fade/calce-cs2": 65}
 def read_families(data: Path) -> Families:
     families = {"nasa": {name: load_cell(name) for name in NASA_CELLS}}
     for family in FAMILIES.keys() - families.keys():
-        families[family] = {path.stem: _read(path) for path in sorted(data.glob(f"{family}/*.csv"))}
+        families[family] = {
+            path.stem: read_cell(path) for path in sorted(data.glob(f"{family}/*.csv"))
+        }
         if not families[family]:
             sys.exit(f"{data / family}: holds no CSV file")
     return {family: families[family] for family in FAMILIES}
-
-
-def _read(path: Path) -> pd.DataFrame:
-    try:
-        return read_cell(path)
-    except InputError as error:
-        if "is repeated" not in str(error):
-            raise
-    print(f"{path}: of two rows with one cycle number, the later is used", file=sys.stderr)
-    return pd.read_csv(path).drop_duplicates("cycle", keep="last")
 
 
 def examples_of(families: Families) -> list[fitting.Example]:
@@ -90,9 +82,9 @@ def judge(families: Families) -> None:
     }
     unseen = {name: without[FAMILIES[name][0]] for name in families}
     summary = pd.concat(_summaries(families, unseen))
-    for column in ("baseline_ratio", "coverage", "interval_score_soh"):
+    for column in ("baseline_ratio", "raw_baseline_ratio", "coverage", "interval_score_soh"):
         table = summary.pivot_table(column, "family", "method", sort=False)
-        print(column, table.round(2).to_string(), sep="\n", end="\n\n")
+        print(column, table.round(3).to_string(), sep="\n", end="\n\n")
     print(over_families(summary).round(3).to_string(index=False))
 
     for name, known in PUBLIC_PROTOCOL.items():

@@ -6,6 +6,7 @@ from sklearn.linear_model import LinearRegression
 from cellfade import InputError, benchmark, load_sisters
 from cellfade.benchmarking.forecasts import over_families
 from cellfade.evaluation import ESTIMATORS, FORECASTERS, WITH_SISTERS
+from cellfade.plots import findings, reports
 from samples import featured
 
 CELLS = {f"cell {life}": featured(life, seed=life) for life in (80, 90, 100, 110)}
@@ -89,3 +90,23 @@ def test_the_defaults_beat_the_baselines_on_real_cells(real):
 def test_the_estimate_of_nasas_cells_from_one_another():
     cells = load_sisters(["B0005", "B0006", "B0007", "B0018"])
     assert benchmark(cells, [], ["cellfade"], workers=1).summary.mape[0] < 1.3
+
+
+def test_the_raw_truth_counts_the_odd_cycles_for_method_and_baselines_alike():
+    table = CELLS["cell 100"]
+    odd = table.assign(capacity_ah=table.capacity_ah * np.where(table.cycle.isin([90, 91]), 0.5, 1))
+    result = benchmark({"odd": odd}, ["line", "recent-line"], [], cuts=3, workers=1)
+    line = result.forecasts.query("method == 'line'")
+    assert (line.raw_cycles == line.cycles + 2).all() and (line.raw_rmse_soh > line.rmse_soh).all()
+    assert np.allclose(line.raw_rmse_soh, line.raw_line_rmse_soh)
+    assert result.overall.raw_baseline_ratio.min() == pytest.approx(1)
+
+
+def test_a_perfect_baseline_gives_a_finite_ratio():
+    cells = {"straight": pd.DataFrame({"capacity_ah": 1 - 0.001 * np.arange(100)})}
+    line, ours = benchmark(cells, ["line", "cellfade"], [], workers=1).overall.baseline_ratio
+    assert line == 1 and 1 < ours < 1000
+
+
+def test_released_notebooks_find_the_scoreboard_in_reports():
+    assert reports.scoreboard_figure is findings.scoreboard_figure

@@ -1,6 +1,7 @@
 """The benchmark of forecasts: each cell cut at seeded points, and judged against baselines."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +12,9 @@ from cellfade import metrics
 from cellfade.forecasting import others
 from cellfade.forecasting.cuts import draw_cuts, draw_sisters
 from cellfade.forecasting.fitted import Numbers
-from cellfade.forecasting.history import COLUMNS, History, prepare
+from cellfade.forecasting.history import COLUMNS, History, measured, prepare
 from cellfade.forecasting.outlook import forecast
-from cellfade.kin import true_sisters
+from cellfade.kin import in_units_of, true_sisters
 
 WITH_SISTERS = "cellfade with sisters"
 FORECASTERS = [WITH_SISTERS, "cellfade", *others.NAMES, others.SISTER_MEDIAN]
@@ -24,6 +25,8 @@ _BASELINES = {
     name: f"{name.replace('-', '_')}_rmse_soh"
     for name in ("line", "recent-line", others.SISTER_MEDIAN)
 }
+_TRUTHS = ("", "raw_")  # the prefixes of scores on the ageing cycles, and on all measured ones
+_LEAST_RMSE_SOH = 0.01  # errors below what a cycler resolves are alike
 _SPANS_AHEAD = 6  # enough for the earliest cut, so the horizon tells a method nothing
 
 
@@ -43,28 +46,42 @@ def score_family(
 
 def summarise(runs: pd.DataFrame) -> dict[str, float]:
     """The scores of one method on one family."""
-    mean_rmse = runs["rmse_soh"].mean()
-    best_baseline = runs.filter(list(_BASELINES.values())).mean().min()
     return {
         "rmse_soh": runs["rmse_soh"].median(),
         **_life_scores(runs),
         **runs[["coverage", "width_soh", "interval_score_soh"]].mean().to_dict(),
-        "mean_rmse_soh": mean_rmse,
-        "baseline_ratio": mean_rmse / best_baseline if best_baseline > 0 else np.nan,
+        "mean_rmse_soh": runs["rmse_soh"].mean(),
+        **{f"{truth}baseline_ratio": _baseline_ratio(runs, truth) for truth in _TRUTHS},
+        "raw_coverage": runs["raw_coverage"].mean(),
     }
+
+
+def _baseline_ratio(runs: pd.DataFrame, truth: str) -> float:
+    best = runs.filter([truth + column for column in _BASELINES.values()]).mean().min()
+    return max(runs[f"{truth}rmse_soh"].mean(), _LEAST_RMSE_SOH) / max(best, _LEAST_RMSE_SOH)
 
 
 def over_families(summary: pd.DataFrame) -> pd.DataFrame:
     """Each forecaster's geometric mean and worst ratio, with every family counting alike."""
     rows = []
     for method, own in summary[summary["task"] == "forecast"].groupby("method", sort=False):
-        ratio = own.set_index("family")["baseline_ratio"].dropna()
-        with np.errstate(divide="ignore"):
-            scores = {"baseline_ratio": np.exp(np.log(ratio).mean()), "worst_ratio": ratio.max()}
-        scores["worst_family"] = ratio.idxmax() if len(ratio) else ""
+        scores = _ratios_over_families(own, "")
         means = own[["coverage", "interval_score_soh"]].mean().to_dict()
+        if "raw_baseline_ratio" in own:  # a stored summary may lack it
+            means |= _ratios_over_families(own, "raw_") | {
+                "raw_coverage": own["raw_coverage"].mean()
+            }
         rows.append({"method": method, "families": len(own)} | scores | means)
     return pd.DataFrame(rows)
+
+
+def _ratios_over_families(summary: pd.DataFrame, truth: str) -> dict[str, Any]:
+    ratio = summary.set_index("family")[f"{truth}baseline_ratio"].dropna()
+    return {
+        f"{truth}baseline_ratio": np.exp(np.log(ratio).mean()),
+        f"{truth}worst_ratio": ratio.max(),
+        f"{truth}worst_family": ratio.idxmax() if len(ratio) else "",
+    }
 
 
 def _score_cell(
@@ -77,15 +94,20 @@ def _score_cell(
     cell: str,
 ) -> list[dict[str, Any]]:
     truth, rest = whole[cell], {name: one for name, one in whole.items() if name != cell}
-    family = list(true_sisters(truth, rest)[0].values())
+    family = [
+        in_units_of(truth, one, name, []) for name, one in true_sisters(truth, rest)[0].items()
+    ]
+    cycle, capacity_ah = measured(records[cell])
+    known = np.isfinite(capacity_ah)
+    raw = replace(truth, cycle=cycle[known], capacity_ah=capacity_ah[known])
     rng = np.random.default_rng([settings["seed"], list(records).index(cell)])
     rows = []
     for count in draw_cuts(records[cell], cuts, rng):
         history, kin = prepare(records[cell].iloc[:count]), draw_sisters(family, sisters, rng)
-        if truth.cycle[-1] <= history.now:
-            continue
-        horizon = int(max(_SPANS_AHEAD * history.span, truth.cycle[-1] - history.now))
-        baselines = _baseline_errors(history, truth, kin)
+        horizon = int(max(_SPANS_AHEAD * history.span, np.ceil(raw.cycle[-1] - history.now // 1)))
+        # Where only odd cycles follow, they are the truth, as in the forecast's own score.
+        truths = truth if truth.cycle[-1] > history.now else raw, raw
+        baselines = {name: _baseline_errors(name, history, truths, kin) for name in _BASELINES}
         for label, method in methods.items():
             needs_sisters = isinstance(method, str) and method in _NEED_SISTERS
             if needs_sisters and not kin:
@@ -94,15 +116,21 @@ def _score_cell(
             chosen = "cellfade" if method == WITH_SISTERS else method
             outlook = forecast(history, horizon, kin if with_kin else (), method=chosen, **settings)
             ends = {"cut": history.now, "end_of_life": outlook.end_of_life.expected or np.inf}
-            rivals = baselines | ({} if with_kin else {_BASELINES[others.SISTER_MEDIAN]: np.nan})
-            rows.append({"method": label} | ends | outlook.score(truth) | rivals)
+            row = {"method": label} | ends | outlook.score_prepared(raw, truth)
+            for name, errors in baselines.items():
+                is_rival = with_kin or name != others.SISTER_MEDIAN
+                row |= errors if is_rival else dict.fromkeys(errors, np.nan)
+            rows.append(row)
     return rows
 
 
-def _baseline_errors(history: History, truth: History, kin: list[History]) -> dict[str, float]:
-    later, errors = truth.cycle > history.now, {}
-    for name, column in _BASELINES.items():
-        if kin or name != others.SISTER_MEDIAN:
+def _baseline_errors(
+    name: str, history: History, truths: tuple[History, History], kin: list[History]
+) -> dict[str, float]:
+    errors = dict.fromkeys([prefix + _BASELINES[name] for prefix in _TRUTHS], np.nan)
+    if kin or name != others.SISTER_MEDIAN:
+        for column, truth in zip(errors, truths):
+            later = truth.cycle > history.now
             curve_ah = others.other_curve(name, history, truth.cycle[later], kin).clip(min=0)
             error_ah = metrics.rmse(truth.capacity_ah[later], curve_ah)
             errors[column] = 100 * error_ah / history.initial_ah
