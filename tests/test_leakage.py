@@ -45,6 +45,7 @@ def test_test_cycles_change_nothing(pipeline):
 def test_the_same_check_catches_tuning_on_the_test_cycles(pipeline):
     one, other = (pipeline(task, 0, 0.3, tune_on_test=True) for task in (TASK, spoil_targets(TASK)))
     assert pickle.dumps(one.model) != pickle.dumps(other.model)
+    assert pipelines.report(TASK, one)["tuned_on_test"]
 
 
 def test_a_forecast_is_validated_on_the_whole_second_half_of_its_training_cycles():

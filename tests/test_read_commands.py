@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose
 
 import cellfade
 import samples
+from cellfade.kin import load_sisters
 from cellfade.plots import reports
+from cellfade.readers import cell as cell_reader
 from samples import read, save
 
 CYCLE = np.arange(1, 61)
@@ -78,3 +80,17 @@ def test_sisters_in_another_unit_are_scaled_or_refused(tmp_path):
     assert "scaled" in scaled.warnings[0]
     with pytest.raises(cellfade.InputError, match="one unit"):
         cellfade.estimate(in_percent.assign(capacity_ah=in_percent.capacity_ah[:20]), in_ah)
+
+
+def test_a_folder_of_sisters_is_read_once(tmp_path, monkeypatch):
+    for life in (60, 70, 80):
+        samples.featured(life, life).to_csv(tmp_path / f"{life}.csv", index=False)
+    opened, read_parts = [], cell_reader.read_parts
+
+    def counted(path, *rest):
+        opened.append(path.name)
+        return read_parts(path, *rest)
+
+    monkeypatch.setattr(cell_reader, "read_parts", counted)
+    assert len(load_sisters(tmp_path)) == 3
+    assert sorted(opened) == ["60.csv", "70.csv", "80.csv"]

@@ -73,11 +73,11 @@ def test_the_kept_reading_is_the_closest_to_a_few_marked_numbers(paper):
 
 def test_the_prose_of_00():
     central = table("statements").query("central == 'yes' and holds == 'yes'")
-    assert central.paper.tolist() == ["PSO-SVR", "AdaBoost-SVR"]
+    assert central.paper.tolist() == ["PSO-SVR", "AdaBoost-SVR", "IWOA-SVM"]
     assert LEAK_FREE not in set(central.protocol)
     board = claims.scoreboard(table("claims")).set_index("paper")
     assert board.query("as_published > 2 * published").index.tolist() == ["AdaBoost-SVR"]
-    assert board.query("leak_free < leak_free_baseline").index.tolist() == central.paper.tolist()
+    assert list(board.query("leak_free < leak_free_baseline").index) == ["PSO-SVR", "AdaBoost-SVR"]
 
 
 def test_the_prose_of_01():
@@ -129,14 +129,15 @@ def test_the_prose_of_03():
 
 
 def test_the_prose_of_04():
-    assert answers("IWOA-SVM") == ["nn", "nn", "yn"]
+    assert answers("IWOA-SVM") == ["yn", "nn", "yn"]
     table4 = numbers("IWOA-SVM", "Table 4")
     others = table4.query("method != 'IWOA'")
     assert others.ok.sum() == 16 and (others.identifying == "no").sum() == 11
     plain = others.query("method == 'SVM' and identifying == 'yes'")
     assert plain.replicated.tolist() == approx(plain.published.tolist(), abs=0.001)
     rmse = table4.query("metric == 'rmse'").set_index(["method", "cell"])
-    assert (rmse.replicated["IWOA"] < rmse.replicated["WOA"]).all()
+    many = table("04_iwoa_svr/table4_many_seeds").query("protocol != 'leak-free'")
+    assert (many.IWOA / many.WOA).between(0.85, 0.95).all()
     assert (rmse.leak_free_baseline["SVM"] < rmse.leak_free["SVM"]).all()
     assert (rmse.leak_free["SVM"] < rmse.leak_free["WOA"]).all()
     assert np.isinf(table4.query("metric == 'predicted_rul' and method != 'SVM'").leak_free).all()

@@ -97,7 +97,7 @@ def merge(figures: Path) -> None:
     """Join the papers' tables into figures/claims.csv, statements.csv and misses.csv."""
     for name in SHARED_TABLES:
         if paths := [path for path in paper_tables(figures) if path.name == name]:
-            write_csv(pd.concat(map(pd.read_csv, paths)), figures / name, digits=4)
+            write_csv(pd.concat(map(pd.read_csv, paths)), figures / name, digits=6)
 
 
 def read_shared(figures: Path, name: str) -> tuple[pd.DataFrame, list[str]]:

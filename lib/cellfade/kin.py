@@ -11,9 +11,9 @@ import pandas as pd
 
 from cellfade.cycle_table import capacity_unit
 from cellfade.datasets import open_cell
-from cellfade.errors import InputError, SeveralCells
+from cellfade.errors import InputError
 from cellfade.forecasting.history import MIN_CYCLES, History, measured
-from cellfade.readers.cell import read_cells
+from cellfade.readers.cell import read_one_or_all
 from cellfade.wording import amount
 
 _LEAST_SHARED_CYCLES = 2
@@ -32,13 +32,13 @@ def load_sisters(paths: Iterable[Path | str] | Path | str, **options: Any) -> di
     options = {name: value for name, value in options.items() if name not in _OPTIONS_OF_ONE_CELL}
     sisters = {}
     for path in map(Path, [paths] if isinstance(paths, str | PathLike) else paths):
-        try:
-            sisters[str(path)] = open_cell(path, **options)
-        except SeveralCells:
-            families = read_cells(path.expanduser(), **options)
-            for family, cells in families.items():
-                folder = path / family if len(families) > 1 else path
-                sisters |= {str(folder / name): table for name, table in cells.items()}
+        found = (read_one_or_all if path.expanduser().exists() else open_cell)(path, **options)
+        if isinstance(found, pd.DataFrame):
+            sisters[str(path)] = found
+            continue
+        for family, cells in found.items():
+            folder = path / family if len(found) > 1 else path
+            sisters |= {str(folder / name): table for name, table in cells.items()}
     return sisters
 
 

@@ -179,9 +179,13 @@ def adaboost_svr(
         task = task.using(
             top_features(oob_importance(*task.training, seed, spend(100, budget)), features)
         )
-    kernel = grid_svr(task, budget, tune_on_test).model.best_params_
-    settings = {"threshold": None, "random_state": seed} | kernel | boosting
-    return fit_regressor(task, AdaBoostSVR(spend(rounds, budget), **settings))
+    single = grid_svr(task, budget, tune_on_test).model
+    settings = {"threshold": None, "random_state": seed} | single.best_params_ | boosting
+    fit = fit_regressor(task, AdaBoostSVR(spend(rounds, budget), **settings))
+    # The ensemble inherits the single SVR's tuning, and with it any leak.
+    for name in ("best_params_", "on_bound_", "saw_test_"):
+        setattr(fit.model, name, getattr(single, name))
+    return fit
 
 
 def issa_svr(

@@ -63,10 +63,11 @@ class Outlook:
             text += f"not reached by {one} {last}"
             text += f"; the interval reaches it at {one} {end.earliest}." if end.earliest else "."
         else:
+            unit = "cycles" if one == "cycle" and rul.expected != 1 else one
             text += (
                 f"{one} {end.expected} ({self.level:.0%} interval {end.earliest} to "
                 f"{end.latest or f'beyond {last}'}).\nRUL from {one} {now:.8g}: "
-                f"{rul.expected} {'cycles' if one == 'cycle' else one} ({rul.earliest} to "
+                f"{rul.expected} {unit} ({rul.earliest} to "
                 f"{f'beyond {round(last - now)}' if rul.latest is None else rul.latest})."
             )
         for reason, cycles in self.history.reasons.items():

@@ -120,6 +120,7 @@ def heat_map(
     limits: tuple[float, float] | None = None,
     digits: str = ".2g",
     chosen: Iterable[tuple[Any, Any]] = (),
+    chosen_label: str = "kept reading",
     **labels: Any,
 ) -> None:
     """`limits` gives a logarithmic scale that panels can share; `digits` formats the tiles.
@@ -150,7 +151,7 @@ def heat_map(
                 "linewidth": 1.5,
                 "clip_on": False,
             }
-            axes.add_patch(Rectangle(corner, 1, 1, label="chosen", **frame))
+            axes.add_patch(Rectangle(corner, 1, 1, label=chosen_label, **frame))
     axes.set(**labels)
 
 

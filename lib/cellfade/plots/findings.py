@@ -26,7 +26,7 @@ def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
     markers = {
         "as_published": ("o", "as published (saw test cycles)"),
         "leak_free": ("s", "leak-free"),
-        "leak_free_baseline": ("x", "least squares"),
+        "leak_free_baseline": ("x", "least squares, on the leak-free inputs"),
     }
     for shift, (column, (marker, label)) in zip((-0.15, 0, 0.15), markers.items()):
         ratio, y = board.get(column, np.nan) / board["published"], np.arange(len(board)) + shift
@@ -40,28 +40,24 @@ def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
 def readings_figure(
     ranked: pd.DataFrame, by: str, published: float, baseline: float, unit: str
 ) -> Figure:
-    """One mark per reading, in order of its headline error."""
+    """One mark per reading, in a series for each value of one choice."""
     figure, (axes,) = panels(height_in=2.4)
     rows = ranked.sort_values("headline_rmse", kind="stable")
-    rows = rows.assign(place=np.arange(1, len(rows) + 1))
+    rows = rows.assign(place=rows.groupby(by).cumcount() + 1)
     for (value, own), colour, marker in zip(rows.groupby(by), repeat(COLOURS), repeat("os^Dv<")):
         label = f"{by.replace('_', ' ')}: {value}"
         axes.plot(
-            own["place"],
-            own["headline_rmse"],
-            marker,
-            color=colour,
-            ms=3,
-            mew=0,
-            alpha=0.7,
-            label=label,
+            own["place"], own["headline_rmse"], marker, color=colour, ms=2.5, mew=0, label=label
         )
     kept = rows[rows["kept"] == "yes"]
     ring = {"markersize": 11, "markerfacecolor": "none", "color": "black"}
     axes.plot(kept["place"], kept["headline_rmse"], "o", label="kept reading", **ring)
     axes.axhline(published, color="black", linewidth=0.8, label="published")
     axes.axhline(baseline, color="0.4", linewidth=0.8, linestyle="--", label="least squares")
-    axes.set(xlabel="Readings, in order of their error", ylabel=f"Headline RMSE ({unit})")
+    axes.set(
+        xlabel="The readings of each series, in order of their error",
+        ylabel=f"Headline RMSE ({unit})",
+    )
     log_axis(axes)
     return figure
 

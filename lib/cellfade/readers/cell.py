@@ -57,6 +57,17 @@ def read_cells(path: Path | str, **options: Any) -> Families:
         return _read_all(path, settings, {})
 
 
+def read_one_or_all(path: Path | str, **options: Any) -> pd.DataFrame | Families:
+    """`read_cell`, or `read_cells` if the path holds several. Each file is read once."""
+    path, settings = Path(path).expanduser(), Options(**options)
+    read: _Read = {}
+    with _reading(path, settings):
+        try:
+            return _read_one(path, settings, read)
+        except SeveralCells:
+            return _read_all(path, settings, read)
+
+
 @contextmanager
 def _reading(path: Path, options: Options) -> Iterator[None]:
     check_options(options)

@@ -186,8 +186,8 @@ class Study:
         self.figure("readings", figure, "Test errors: the choice among these sees the test cycles.")
 
     def explain(self, reason: str, **where: str) -> None:
-        """Give the measured reason for the misses whose item, cell, method or metric match these
-        regular expressions. The first reason that matches a miss is its own."""
+        """Give the measured reason for the misses whose item, cell, method, metric or verdict
+        match these regular expressions. The first reason that matches a miss is its own."""
         self._ledger.reasons[tuple(where.items())] = reason
 
     def conclude(self) -> None:
@@ -196,7 +196,7 @@ class Study:
         columns = ["paper", "statement", "protocol", "holds", "evidence", "central"]
         statements = pd.DataFrame(list(self._ledger.statements.values()), columns=columns)
         for name, rows in (("claims", judged), ("statements", statements), ("misses", misses)):
-            self.table(name, rows, show=False)
+            self.table(name, rows, digits=6, show=False)
         show_table(scoreboard.counts(judged).drop(columns="paper"))
         display(Markdown(scoreboard.misses_markdown(misses)))
 
