@@ -8,6 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+# The rules of mealpy's OriginalSSA, where ours follow the ISSA-SVR paper by default.
+ORIGINAL_SSA: dict[str, Any] = {"decay_by_rank": True, "halve_flock": True}
+
 
 def measure(call: Callable[[], Any], warm_up: Callable[[], Any] = dict) -> tuple[float, float, Any]:
     """Seconds, peak MB of the whole process (Linux only), and the call's result."""

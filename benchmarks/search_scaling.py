@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measure import measure
+from measure import ORIGINAL_SSA, measure
 from sklearn.svm import SVR
 
 from cellfade import metrics, minimize
@@ -38,7 +38,7 @@ def search(x: np.ndarray, y: np.ndarray, iterations: int, threads: int) -> float
             candidates = np.column_stack([10**points, np.full(len(points), 0.01)])
             return fast(candidates) if threads else plain(candidates)
 
-        return minimize(score, BOX, "ssa", 10, iterations, vectorized=True).fun
+        return minimize(score, BOX, "ssa", 10, iterations, vectorized=True, **ORIGINAL_SSA).fun
 
 
 def main(folder: str) -> None:

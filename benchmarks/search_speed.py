@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sklearn
+from measure import ORIGINAL_SSA
 
 from cellfade import load_cell, minimize, sweep
 from cellfade.models.objective import SVRObjective
@@ -56,7 +57,14 @@ def our_search(x: np.ndarray, y: np.ndarray, seed: int, **settings: Any) -> dict
     with closing(objective(x, y, **settings)) as score:
         box = [(0.01, 100)] * 2
         found = minimize(
-            lambda p: score(with_epsilon(p)), box, "ssa", 20, 300, seed, vectorized=True
+            lambda p: score(with_epsilon(p)),
+            box,
+            "ssa",
+            20,
+            300,
+            seed,
+            vectorized=True,
+            **ORIGINAL_SSA,
         )
     return {"candidates": found.nfev, "fitness": found.fun}
 
