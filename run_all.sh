@@ -39,7 +39,7 @@ set_up() {
   echo "Setting up .venv (once; a few minutes)" >&2
   base=$(find_python)
   "$base" -m venv "$root/.venv"
-  (cd "$root" && "$python" -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[test,dask,formats]") >&2
+  (cd "$root" && "$python" -m pip install --quiet --constraint constraints.txt --editable ".[test,dask,formats]") >&2
   echo "$wanted" >"$stamp"
 }
 
