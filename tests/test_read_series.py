@@ -272,7 +272,7 @@ def test_a_folder_is_merged_by_date_and_a_copy_counts_once(tmp_path):
     write_dated(tmp_path, "a.csv", "2024-03-01", [4.8, 4.7])
     write_dated(tmp_path, "b.csv", "2024-01-01", [5.0, 4.9])
     write_dated(tmp_path, "b copy.csv", "2024-01-01", [5.0, 4.9])
-    (tmp_path / "notes.txt").write_text("Started on Monday.\n")
+    (tmp_path / "notes.txt").write_text("Started on Monday.\n", encoding="utf-8")
     table = read_cell(tmp_path)
     assert_allclose(table.capacity_ah, CAPACITIES_AH, rtol=1e-4)
     assert all(

@@ -226,7 +226,9 @@ def test_limits_on_size(tmp_path, monkeypatch):
 
 
 def test_real_families_load(real):
-    with_infinities = next(f for f in sorted(real("fleet").glob("X*/*")) if "inf" in f.read_text())
+    with_infinities = next(
+        f for f in sorted(real("fleet").glob("X*/*")) if b"inf" in f.read_bytes()
+    )
     table = read_cell(with_infinities)
     assert table.shape[1] == 19 and "infinite_feature" in set(table["flags"])
     aachen = read_cells(real("fade/aachen-nmc"))["aachen-nmc"]

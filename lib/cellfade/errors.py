@@ -1,7 +1,10 @@
-"""The errors that the command line shows as one line, and lists that fit in one."""
+"""The errors that the command line shows as one line, and how it words and prints messages."""
 
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
+STANDARD_OUTPUT = "standard output"  # in place of a file's name
 _MOST_LISTED = 12
 
 
@@ -16,3 +19,17 @@ class SeveralCells(InputError):
 def listing(items: Sequence[object]) -> str:
     """The first few items, for a message."""
     return ", ".join(map(str, items[:_MOST_LISTED])) + (", ..." if items[_MOST_LISTED:] else "")
+
+
+def describe(error: BaseException) -> str:
+    """An error in one line, with its file first."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return " ".join(str(error).split())
+
+
+def say(*lines: str) -> None:
+    """Print messages. That nobody reads them any more is no reason to give up a run."""
+    with suppress(OSError):
+        for line in lines:
+            print(line, file=sys.stderr, flush=True)

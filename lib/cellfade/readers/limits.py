@@ -5,6 +5,7 @@ import zlib
 from pathlib import Path
 
 from cellfade.errors import InputError
+from cellfade.files.inputs import note_read
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
@@ -21,6 +22,8 @@ ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Run
 
 
 def check_file(path: Path) -> None:
+    """Every reader calls this before it reads a file."""
+    note_read(path)
     size = path.stat().st_size
     if size == 0:
         raise InputError(f"{path}: the file is empty")

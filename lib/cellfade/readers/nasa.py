@@ -13,6 +13,7 @@ from scipy.io import loadmat
 
 from cellfade.curves import Curve, Limits
 from cellfade.errors import InputError, SeveralCells
+from cellfade.files import scratch
 from cellfade.readers import limits
 
 # NASA counts capacity to 2.7 V whatever the cell's cut-off.
@@ -31,6 +32,8 @@ def find_cells(path: Path) -> dict[str, Callable[[], list[Curve]]]:
     """The cells at or below a path in any of the layouts, each with a function that reads it."""
     found: dict[str, Callable[[], list[Curve]]] = {}
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if any(part.startswith(scratch.PREFIX) for part in file.relative_to(path).parts):
+            continue  # half written, by a fetch that runs or was killed
         if file.suffix.lower() == ".mat":
             found[file.stem] = partial(_read_mat_file, file)
         elif file.suffix.lower() == ".zip":

@@ -1,13 +1,13 @@
 """Which sheets of a file hold the data. A text file is one sheet."""
 
 import gzip
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from cellfade.errors import InputError
+from cellfade.files.scratch import scratch_folder
 from cellfade.readers import limits, values
 from cellfade.readers.binary import open_neware, open_parquet
 from cellfade.readers.kinds import read_kind
@@ -108,8 +108,8 @@ def _unpacked(path: Path) -> Iterator[Path]:
     if not is_packed:
         yield path
         return
-    with tempfile.TemporaryDirectory() as folder:
-        content = Path(folder, "content")
+    with scratch_folder() as folder:
+        content = folder / "content"
         try:
             with gzip.open(path) as packed, content.open("wb") as plain:
                 while block := packed.read(2**22):
