@@ -1,10 +1,12 @@
 import hashlib
 import threading
+import types
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 import samples
+from cellfade import fetch as fetching
 from cellfade import read_cell
 
 ARCHIVE = samples.nested_zip()
@@ -13,11 +15,24 @@ ARCHIVE = samples.nested_zip()
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
+        if self.server.faults:
+            return self.fail(self.server.faults.pop(0))
         bodies = {"/whole": ARCHIVE, "/cut": ARCHIVE[:500], "/corrupt": ARCHIVE[::-1]}
         self.send_response(200 if self.path in bodies else 404)
         self.send_header("Content-Length", str(len(ARCHIVE)))
         self.end_headers()
         self.wfile.write(bodies.get(self.path, ARCHIVE))
+
+    def fail(self, fault):
+        if fault == "hang up":
+            return
+        self.send_response(200 if isinstance(fault, str) else fault)
+        if fault == 429:
+            self.send_header("Retry-After", "7")
+        if fault == "cut":
+            self.send_header("Content-Length", str(len(ARCHIVE)))
+        self.end_headers()
+        self.wfile.write(ARCHIVE[:20])
 
     def log_message(self, *_):
         pass
@@ -27,7 +42,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.requests = 0
+        running.requests, running.faults, running.pauses_s = 0, [], []
+        monkeypatch.setattr(fetching, "time", types.SimpleNamespace(sleep=running.pauses_s.append))
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         yield running
         running.shutdown()
@@ -59,6 +75,21 @@ def test_a_bad_download_leaves_nothing(fetch, tmp_path, name, cause):
     assert status == 1 and cause in err.splitlines()[-1]
     assert not list(tmp_path.iterdir())
     assert fetch("whole", "--out", tmp_path)[0] == 0
+
+
+@pytest.mark.parametrize(
+    "faults, status, pauses_s",
+    [
+        ([503, 429], 0, [1, 7]),
+        (["cut", "hang up", "cut without a length"], 0, [1, 2, 4]),
+        ([503] * 4, 1, [1, 2, 4]),
+        ([404], 1, []),
+    ],
+)
+def test_only_a_passing_fault_is_retried(fetch, server, tmp_path, faults, status, pauses_s):
+    server.faults += faults
+    assert fetch("whole", "--out", tmp_path)[0] == status
+    assert (server.pauses_s, server.requests) == (pauses_s, len(pauses_s) + 1)
 
 
 def test_an_existing_copy_needs_no_download(fetch, server, tmp_path, monkeypatch):
