@@ -1,14 +1,17 @@
 """The notebooks' bookkeeping: readings, causes, counts and pages."""
 
+from types import SimpleNamespace
+
 import nbformat
 import pandas as pd
 import pytest
 from nbformat.v4 import new_markdown_cell, new_notebook
 
-from cellfade import claims, plots
+import samples
+from cellfade import InputError, claims, plots, read_cell
 from cellfade.claims import BY_READING, LEAK_FREE
 from cellfade.paths import HOME
-from cellfade.workspace import readings, scoreboard
+from cellfade.workspace import entries, readings, scoreboard
 from cellfade.workspace.pages import write_pages
 from cellfade.workspace.study import Study
 
@@ -50,6 +53,62 @@ def test_the_closest_reading_leads_and_not_the_lowest_error(study):
     assert counted["replicated":].tolist() == [0, 0, 0, 1, 1]
 
 
+def marked(study):
+    study.conclude()
+    return pd.read_csv(study.folder / "claims.csv").query("identifying == 'yes'").metric.tolist()
+
+
+def test_a_rule_for_the_same_item_and_fields_replaces_the_old_one(study):
+    study.identify_by("Table 1", metric="mape")
+    assert marked(study) == ["mape"]
+
+
+def test_an_edited_cell_replaces_all_that_it_recorded(study, monkeypatch):
+    def run(cell, number):
+        request = {"metadata": {"cellId": cell}, "msg_id": f"run {number}"}
+        shell = SimpleNamespace(kernel=SimpleNamespace(get_parent=lambda: request))
+        monkeypatch.setattr(entries, "get_ipython", lambda: shell)
+
+    run("rules", 1)
+    study.identify_by("Table 1", metric="mape")
+    study.identify_by("Table 1", metric="rmse")
+    assert sorted(marked(study)) == ["mape", "rmse"]
+    run("reasons", 2)
+    study.explain("Old.", metric="mape")
+    study.statement("A tipo", True, "")
+    run("rules", 3)
+    study.identify_by("Table 1", cell="B0005", metric="rmse")
+    run("reasons", 4)
+    study.explain("New.", cell="B0005")
+    study.statement("A typo", True, "")
+    assert marked(study) == ["rmse"]
+    assert pd.read_csv(study.folder / "misses.csv").explanation.tolist() == ["New."]
+    assert pd.read_csv(study.folder / "statements.csv").statement.tolist() == ["A typo"]
+
+
+@pytest.mark.parametrize("value", [-1, 0, float("nan"), float("inf"), "many", True])
+@pytest.mark.parametrize("name", ["seeds", "budget"])
+def test_a_study_refuses_what_cannot_be_meant(tmp_path, name, value):
+    with pytest.raises(ValueError, match=f"{name} must be"):
+        Study("01", tmp_path, **{name: value})
+
+
+def test_a_study_checks_the_budget_of_its_notebook(tmp_path, monkeypatch):
+    shell = SimpleNamespace(user_ns={"budget": -1})
+    monkeypatch.setattr("cellfade.workspace.study.get_ipython", lambda: shell)
+    with pytest.raises(InputError, match="budget must be a number above 0, not -1"):
+        Study("01", tmp_path)
+
+
+def test_a_study_does_not_replace_the_file_that_it_read(tmp_path):
+    (tmp_path / "cycles").mkdir()
+    path = samples.save(samples.featured(30), tmp_path / "cycles/cycles.csv")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="this is the input"):
+        Study("cycles", tmp_path).table("cycles", read_cell(path)[:3], show=False)
+    assert path.read_bytes() == before
+
+
 def test_a_small_budget_still_tries_the_kept_reading():
     choices, kept = {"a": range(5), "b": range(4)}, {"a": 3, "b": 1}
     assert len(readings.combinations(choices, kept, 1.0)) == 20
@@ -60,7 +119,8 @@ def test_version_1_of_the_claims_still_gives_a_scoreboard(tmp_path):
     (tmp_path / "claims.csv").write_text(
         "paper,item,cell,method,metric,published,replicated,low,high,leak_free,baseline,verdict\n"
         "AdaBoost-SVR,Fig. 4,B0033,AdaBoost-SVR,rmse,6.399,3,3,3,20,47,better\n"
-        "AdaBoost-SVR,Table 2,B0007,F1,correlation,-0.632,-0.63,-0.63,-0.63,-0.63,,replicated\n"
+        "AdaBoost-SVR,Table 2,B0007,F1,correlation,-0.632,-0.63,-0.63,-0.63,-0.63,,replicated\n",
+        encoding="utf-8",
     )
     old = pd.read_csv(tmp_path / "claims.csv")
     pd.testing.assert_frame_equal(claims.complete(old)[list(old)], old)

@@ -1,6 +1,7 @@
 """One paper's verdicts: its numbers, its claims in words, and a cause for each miss."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from cellfade import claims
 from cellfade.workspace import readings
+from cellfade.workspace.entries import Entries, running_cell
 from cellfade.workspace.readings import NUMBER
 from cellfade.workspace.tables import rounded
 
@@ -18,26 +20,32 @@ class Ledger:
     def __init__(self, paper: str) -> None:
         self.paper = paper
         self.items: dict[str, pd.DataFrame] = {}
-        self.statements: dict[tuple[str, str], dict[str, str]] = {}
-        self.reasons: dict[tuple, str] = {}
-        self.identifying: list[dict[str, str]] = []
+        self.statements: Entries[dict[str, str]] = Entries()
+        self.reasons: Entries[tuple[dict[str, str], str]] = Entries()
+        self.identifying: Entries[dict[str, str]] = Entries()
+        self._rules_named: Counter[tuple] = Counter()
         self.tried: dict[tuple, pd.DataFrame] = {}
 
     def judge(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
-        judged = claims.judge(self.paper, item, runs)
-        marks = ["yes" if named else "no" for named in self.identifies(judged)]
-        self.items[item] = judged.assign(identifying=marks)
+        self.items[item] = self._marked(claims.judge(self.paper, item, runs))
         return self.items[item]
 
     def name_identifying(self, where: dict[str, str]) -> pd.DataFrame:
-        """Add a rule, and return the published numbers that it names."""
-        self.identifying.append(where)
+        """Add a rule, and return the published numbers that it names.
+
+        A rule's name is its item, the fields that it tests, and its place among such in the cell.
+        """
+        kind, (_, run) = (where["item"], *sorted(where)), running_cell()
+        self._rules_named[run, kind] += bool(run)
+        self.identifying[kind, self._rules_named[run, kind]] = where
+        # The marks of a rule that was replaced go with it.
+        self.items = {item: self._marked(judged) for item, judged in self.items.items()}
         numbers = claims.published(self.paper, where["item"])
         return numbers[[_matches(row, where) for row in numbers.to_dict("records")]]
 
     def identifies(self, numbers: pd.DataFrame) -> list[bool]:
-        rows = numbers.to_dict("records")
-        return [any(_matches(row, rule) for rule in self.identifying) for row in rows]
+        rows, rules = numbers.to_dict("records"), self.identifying.values()
+        return [any(_matches(row, rule) for rule in rules) for row in rows]
 
     def add_readings(self, runs: pd.DataFrame, kept: readings.Reading) -> pd.DataFrame:
         numbers = readings.beside_published(self.paper, runs, list(kept))
@@ -62,6 +70,11 @@ class Ledger:
         ]
         return missed[[*claims.KEYS, "verdict"]].assign(explanation=causes)
 
+    def _marked(self, judged: pd.DataFrame) -> pd.DataFrame:
+        return judged.assign(
+            identifying=["yes" if one else "no" for one in self.identifies(judged)]
+        )
+
     def _tried(self) -> pd.DataFrame:
         if not self.tried:
             return pd.DataFrame(columns=[*NUMBER, "ours"])
@@ -70,7 +83,7 @@ class Ledger:
         )
 
     def _cause(self, miss: dict[str, Any], tried: pd.DataFrame | None) -> str:
-        reasons = [text for where, text in self.reasons.items() if _matches(miss, dict(where))]
+        reasons = [text for where, text in self.reasons.values() if _matches(miss, where)]
         sentences = reasons[:1]
         if miss["low"] <= miss["published"] <= miss["high"]:
             span = f"{rounded(miss['low'])} to {rounded(miss['high'])}"

@@ -1,22 +1,24 @@
 """What every notebook does besides its experiment: run seeds, and show and keep the results."""
 
 import platform
-import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 
 from cellfade import claims, plots
 from cellfade.files import atomic, write_csv
+from cellfade.files.inputs import check_not_read
 from cellfade.parallel import sweep
 from cellfade.paths import HOME
 from cellfade.plots import findings
 from cellfade.workspace import readings, scoreboard
 from cellfade.workspace.ledger import Ledger
+from cellfade.workspace.parameters import check_value
 from cellfade.workspace.tables import IDENTIFYING_MARK, MARKS, rounded, show_table, side_by_side
 
 _LIBRARIES = ("cellfade", "numpy", "scipy", "scikit-learn", "pandas", "numba", "matplotlib")
@@ -31,10 +33,20 @@ class Study:
     """One notebook's output folder, seeds and verdicts."""
 
     def __init__(
-        self, name: str, out: str, seeds: int = 10, scheduler: str = "", paper: str = ""
+        self,
+        name: str,
+        out: str,
+        seeds: int = 10,
+        scheduler: str = "",
+        paper: str = "",
+        budget: float | None = None,
     ) -> None:
-        if seeds < 1:
-            raise ValueError("seeds must be 1 or more")
+        """Refuses `seeds` or a `budget` that cannot be meant, before any work is done.
+
+        Unless it is given, the budget is the notebook's variable of that name.
+        """
+        check_value("seeds", seeds)
+        check_value("budget", _notebook_budget() if budget is None else budget)
         self.name, self.paper, self.seeds, self.scheduler = name, paper, range(seeds), scheduler
         self.out = Path(out).expanduser()
         self.folder = self.out / name
@@ -53,28 +65,32 @@ class Study:
         """Keep a table as CSV, and show it."""
         has_labels = any(table.index.names)
         flat = table.reset_index() if has_labels else table
-        write_csv(flat, self.folder / f"{name}.csv", digits=max(digits, 4))
+        write_csv(flat, self._output(f"{name}.csv"), digits=max(digits, 4))
         if show:
             show_table(flat, digits)
 
     def figure(self, name: str, figure: Any, note: str = "") -> None:
         """Keep a figure as PNG and PDF, and show it."""
-        path = self.folder / f"{name}.png"
+        path = self._output(f"{name}.png")
         plots.letter(figure)
-        plots.save(figure, path, path.with_suffix(".pdf"), note=note)
+        plots.save(figure, path, self._output(f"{name}.pdf"), note=note)
         _show_image(path.read_bytes())
 
     def stored_figure(self, name: str) -> None:
         """Show a figure of raw curves as it was last drawn, where the raw files are absent."""
         for suffix in (".png", ".pdf"):
-            target = self.folder / f"{name}{suffix}"
+            target = self._output(f"{name}{suffix}")
+            stored = (HOME / "figures" / self.name / target.name).read_bytes()
             with atomic(target) as scratch:
-                shutil.copyfile(HOME / "figures" / self.name / target.name, scratch)
+                scratch.write_bytes(stored)
         _show_image((self.folder / f"{name}.png").read_bytes())
 
     def identify_by(self, item: str, **where: str) -> None:
         """Name published numbers that choose the reading, by regular expressions on their cell,
-        method or metric. They are marked, and are no evidence for it."""
+        method or metric. They are marked, and are no evidence for it.
+
+        A cell that runs again replaces its rules. So does a later cell that names the same item
+        by the same fields."""
         named = self._ledger.name_identifying({"item": item} | where)
         show_table(named[["item", *_LABELS, "published"]])
 
@@ -162,6 +178,7 @@ class Study:
         The experiment's rows hold an item, a cell, a method and metrics, and the value of any
         choice in `kept` that the experiment varies by itself.
         """
+        check_value("budget", budget)
 
         def trial(reading: readings.Reading, seed: int) -> list[dict[str, Any]]:
             return [kept | reading | row for row in experiment(kept | reading)]
@@ -188,17 +205,21 @@ class Study:
     def explain(self, reason: str, **where: str) -> None:
         """Give the measured reason for the misses whose item, cell, method, metric or verdict
         match these regular expressions. The first reason that matches a miss is its own."""
-        self._ledger.reasons[tuple(where.items())] = reason
+        self._ledger.reasons[tuple(where.items())] = where, reason
 
     def conclude(self) -> None:
         """Keep all verdicts, and show their count and the cause of each miss."""
         judged, misses = self._ledger.claims(), self._ledger.misses()
         columns = ["paper", "statement", "protocol", "holds", "evidence", "central"]
-        statements = pd.DataFrame(list(self._ledger.statements.values()), columns=columns)
+        statements = pd.DataFrame(self._ledger.statements.values(), columns=columns)
         for name, rows in (("claims", judged), ("statements", statements), ("misses", misses)):
             self.table(name, rows, digits=6, show=False)
         show_table(scoreboard.counts(judged).drop(columns="paper"))
         display(Markdown(scoreboard.misses_markdown(misses)))
+
+    def _output(self, name: str) -> Path:
+        check_not_read(self.folder / name)
+        return self.folder / name
 
 
 def sketch(figure: Any) -> None:
@@ -216,6 +237,11 @@ def bounds_note(runs: pd.DataFrame, lead: str = "Ended on a bound") -> str:
 def versions() -> None:
     listed = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     display(Markdown(f"Python {platform.python_version()}, {listed}."))
+
+
+def _notebook_budget() -> float:
+    budget = getattr(get_ipython(), "user_ns", {}).get("budget")
+    return budget if isinstance(budget, int | float) else 1.0
 
 
 def _in_layout(sides: pd.DataFrame, rows: Sequence[str]) -> pd.DataFrame:
