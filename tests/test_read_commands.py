@@ -26,6 +26,7 @@ def test_one_file_gives_the_cell_its_sisters_and_a_benchmark(tmp_path, cli):
     words = ["forecast", path, "--cell", "Cell 50", "--train", 30, "--json"]
     status, out, err = cli(*words, "--sisters", path)
     assert status == 0 and err.count("the cell itself") == 1
+    assert err.count("(cell Cell 50): column") == err.count("(cell Cell 40): column") == 1
     assert json.loads(out)["table"] != json.loads(cli(*words)[1])["table"]
     scores = cellfade.benchmark(path, ["line"], [], cuts=1, workers=1)
     assert scores.forecasts["cell"].tolist() == list(cells)

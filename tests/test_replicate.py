@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import nbformat
 import pandas as pd
@@ -13,19 +14,20 @@ import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+from cellfade.files.scratch import clear_abandoned
 from cellfade.paths import HOME
 from cellfade.workspace import replicate
 from cellfade.workspace.check import compare
 
 WRITE = """import os
 os.makedirs("../figures", exist_ok=True)
-open("../figures/t.txt", "w").write(str(seeds))"""
+open("../figures/t.txt", "w", encoding="utf-8").write(str(seeds))"""
 
 
 def write_notebook(folder, name, *sources):
     cells = [
         new_markdown_cell("[next](02_b.ipynb)"),
-        new_code_cell("seeds = 10", metadata={"tags": ["parameters"]}),
+        new_code_cell("seeds = 10\nbox = (1, 2)", metadata={"tags": ["parameters"]}),
     ]
     kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
     notebook = new_notebook(
@@ -42,42 +44,64 @@ def contents(folder):
 def test_a_run_publishes_everything_and_a_failed_one_nothing(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(replicate, "HOME", tmp_path)
     write_notebook(tmp_path, "01_a.ipynb", WRITE)
-    write_notebook(tmp_path, "02_b.ipynb", "import time\ntime.sleep(seeds == 0)", "1 / seeds")
+    write_notebook(tmp_path, "02_b.ipynb", "assert box == (1, 2)", "1 / (seeds - 1)")
     out = tmp_path / "my results"
-    assert cli("replicate", "--quick", "--out", out)[0] == 0
-    assert (out / "figures/t.txt").read_text() == "2"
-    assert (out / "html/index.html").read_text().count('href="02_b.html"') == 2
+    assert cli("replicate", "--quick", "-p", "box=1,2", "--out", out)[0] == 0
+    assert (out / "figures/t.txt").read_text(encoding="utf-8") == "2"
+    assert (out / "html/index.html").read_text(encoding="utf-8").count('href="02_b.html"') == 2
 
     before = contents(out)
-    status, _, err = cli("replicate", "-p", "seeds=0", "--out", out)
-    assert status == 1 and "02_b.ipynb failed in cell In [4] (1 / seeds): ZeroDivisionError" in err
+    status, _, err = cli("replicate", "-p", "seeds=1", "--out", out)
+    assert status == 1 and "02_b.ipynb failed in cell In [4] (1 / (seeds - 1)): ZeroDiv" in err
     assert contents(out) == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_changes_nothing_and_leaves_no_kernel(tmp_path, stop):
-    mark = tmp_path / "pid"
+def is_alive(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGHUP", "SIGKILL"])
+def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop):
+    home, mark = tmp_path / "home", tmp_path / "started"
+    home.mkdir()
     write_notebook(
-        tmp_path,
+        home,
         "01_a.ipynb",
         WRITE,
-        f"open({str(mark)!r}, 'w').write(str(os.getpid()))",
+        "import subprocess\nsubprocess.Popen(['sleep', '120'], start_new_session=True)",
+        f"os.mkdir({str(mark)!r})",
         "import time\ntime.sleep(120)",
     )
     program = (
         "import pathlib, signal, sys\nfrom cellfade import cli, paths\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "signal.signal(signal.SIGHUP, signal.SIG_DFL)\n"
         "paths.HOME = pathlib.Path.cwd()\nsys.exit(cli.main(['replicate']))"
     )
-    before = contents(tmp_path)
-    with subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path) as run:
-        while run.poll() is None and not (mark.exists() and mark.read_text()):
+    before = contents(home)
+    with subprocess.Popen([sys.executable, "-c", program], cwd=home, start_new_session=True) as run:
+        while run.poll() is None and not mark.exists():
             time.sleep(0.1)
-        run.send_signal(stop)
-    kernel = int(mark.read_text())
-    mark.unlink()
-    assert run.returncode == 130 and contents(tmp_path) == before
-    assert not psutil.pid_exists(kernel) or psutil.Process(kernel).status() == psutil.STATUS_ZOMBIE
+        family = [process.pid for process in psutil.Process(run.pid).children(recursive=True)]
+        os.killpg(run.pid, getattr(signal, stop))  # as a terminal does
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, family)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert len(family) >= 3 and not any(map(is_alive, family))
+    if stop == "SIGKILL":
+        assert contents(home) != before
+        clear_abandoned(home)
+    else:
+        assert run.returncode == 130
+    assert contents(home) == before
+
+
+def test_sigterm_interrupts_a_command(cli, monkeypatch):
+    monkeypatch.setattr("cellfade.commands.cycles", lambda _: signal.raise_signal(signal.SIGTERM))
+    assert cli("cycles", "B0005") == (130, "", "cellfade: interrupted\n")
 
 
 @pytest.mark.parametrize(
@@ -101,21 +125,22 @@ def test_run_all_sets_up_once_from_any_folder(tmp_path):
     # A stand-in for Python that records its calls, and fails as a notebook would.
     python.write_text(
         f'#!/bin/sh\necho "$2" >>"{log}"\n'
-        '[ "$2" = venv ] && mkdir -p "$3/bin" && cp "$0" "$3/bin/python"\n[ "$2" != cellfade ]\n'
+        '[ "$2" = venv ] && mkdir -p "$3/bin" && cp "$0" "$3/bin/python"\n[ "$2" != cellfade ]\n',
+        encoding="utf-8",
     )
     python.chmod(0o755)
 
     def run():
-        log.write_text("")
+        log.write_bytes(b"")
         done = subprocess.run(
             [root / "run_all.sh", "03"], cwd="/", env=os.environ | {"PYTHON": str(python)}
         )
         assert done.returncode == 1
-        return [line for line in log.read_text().splitlines() if " " not in line]
+        return [line for line in log.read_text(encoding="utf-8").splitlines() if " " not in line]
 
     assert run() == ["venv", "pip", "cellfade"]
     assert run() == ["cellfade"]
-    (root / "constraints.txt").write_text("changed")
+    (root / "constraints.txt").write_bytes(b"changed")
     assert run() == ["venv", "pip", "cellfade"]
 
 

@@ -6,33 +6,60 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 from cellfade import __version__
-from cellfade.errors import InputError
+from cellfade.errors import STANDARD_OUTPUT, InputError, describe, say
 
 
 def main(argv: list[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    # A terminated run cleans up as an interrupted one does.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        from cellfade import commands
+        with _signals_interrupt():
+            from cellfade import commands
 
-        return getattr(commands, arguments.command)(arguments) or 0
-    except BrokenPipeError:  # as in `cellfade cycles FILE | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+            return getattr(commands, arguments.command)(arguments) or 0
     except (InputError, OSError) as error:
-        print("cellfade:", " ".join(str(error).split()), file=sys.stderr)
+        if isinstance(error, BrokenPipeError) and error.filename == STANDARD_OUTPUT:
+            return 0  # as in `cellfade cycles FILE | head`
+        say(f"cellfade: {describe(error)}")
         return 1
     except KeyboardInterrupt:
-        print("cellfade: interrupted", file=sys.stderr)
+        say("cellfade: interrupted")
         return 130
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        _drop_unwritable_output()
+
+
+@contextmanager
+def _signals_interrupt() -> Iterator[None]:
+    """A run that is terminated, or whose terminal closes, cleans up as an interrupted one does."""
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]  # nohup
+
+    def interrupt(*_: object) -> None:
+        for number in heeded:  # a closing terminal sends two, and the second must not cut in
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, interrupt) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try it again at exit, print a traceback and change the exit status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class _Parser(argparse.ArgumentParser):
@@ -130,7 +157,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--folds", type=int, default=10, help="groups of cells held out for estimates (default: 10)"
     )
     add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
-    add("--budget", type=float, default=1.0, help="share of the papers' iterations (default: 1)")
+    add("--budget", type=_budget, default=1.0, help="share of the papers' iterations (default: 1)")
     add("--seed", type=_seed, default=0)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     _add_reading(add)
@@ -202,6 +229,13 @@ def _seed(text: str) -> int:
     if not (text.isdecimal() and int(text) < 2**32):
         raise argparse.ArgumentTypeError("a seed is a whole number from 0 to 4294967295")
     return int(text)
+
+
+def _budget(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"a budget is a number above 0, not {text!r}")
 
 
 def _picture(text: str) -> Path:

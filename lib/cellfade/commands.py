@@ -3,13 +3,13 @@
 Each command imports what it alone needs, as the models and the plots take seconds to load.
 """
 
-import ast
 import json
 import os
 import sys
+import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -18,42 +18,40 @@ import pandas as pd
 
 from cellfade import paths
 from cellfade.cycle_table import capacity_unit, cycle_unit, unit_marks
-from cellfade.datasets import CELLS, open_cell
-from cellfade.errors import InputError
+from cellfade.datasets import CELLS, STORED_TABLE, open_cell
+from cellfade.errors import STANDARD_OUTPUT, InputError, describe, say
 from cellfade.files import csv_text, write_csv
+from cellfade.files.inputs import identity, note_read, planning_to_write
+from cellfade.files.scratch import KEPT_PREFIX
+from cellfade.files.writing import writing_to
 from cellfade.readers.options import Options
 from cellfade.wording import cycle_list
 
 JSON_FORMAT = 1
 _MARKED_JSON_FORMAT = 2  # for records that are not in Ah and cycles
+_BENCHMARK_TABLES = ("summary", "overall", "forecasts", "estimates")
 
 
 def replicate(arguments: Namespace) -> None:
     from cellfade.workspace import replicate as runner
+    from cellfade.workspace.parameters import parse
 
-    parameters = {name: _literal(value) for name, value in arguments.parameter}
-    for name in parameters.keys() & {"cells", "sisters"}:
-        if isinstance(parameters[name], str):
-            parameters[name] = parameters[name].split(",")
-    # A notebook runs in another folder, so paths must be absolute.
-    if "path" in parameters:
-        parameters["path"] = _absolute(parameters["path"])
-    if "sisters" in parameters:
-        parameters["sisters"] = list(map(_absolute, parameters["sisters"]))
+    notebooks = runner.select(arguments.notebooks)
+    parameters = parse(dict(arguments.parameter), notebooks)
     # Only the full, unchanged experiment may replace the committed results.
     home = paths.HOME if paths.IN_CHECKOUT else Path("cellfade-results")
     trial = "quick" if arguments.quick else "custom" if parameters else None
     out = arguments.out or (home / "runs" / trial if trial and paths.IN_CHECKOUT else home)
     if arguments.scheduler:
         parameters["scheduler"] = arguments.scheduler
-    runner.replicate(runner.select(arguments.notebooks), out, parameters, arguments.quick)
+    runner.replicate(notebooks, out, parameters, arguments.quick)
 
 
 def check(arguments: Namespace) -> int:
     from cellfade.workspace.check import compare
 
     problems = compare(arguments.path / "figures", paths.HOME / "figures", arguments.tolerance)
-    _say(*problems, f"{len(problems)} table(s) differ by more than {arguments.tolerance:.0%}")
+    say(*problems, f"{len(problems)} table(s) differ by more than {arguments.tolerance:.0%}")
     return int(bool(problems))
 
 
@@ -64,16 +62,17 @@ def fetch(arguments: Namespace) -> None:
     folder = arguments.out or paths.raw_folder()
     is_a_copy = arguments.out is None and "CELLFADE_RAW" in os.environ and folder.exists()
     if is_a_copy and set(CELLS) <= find_cells(folder).keys():
-        _say(f"{folder} (CELLFADE_RAW) already holds the papers' cells")
+        say(f"{folder} (CELLFADE_RAW) already holds the papers' cells")
         return
     files = nasa.fetch(folder, arguments.url or nasa.URL, arguments.sha256 or nasa.SHA256)
-    _say(f"{len(files)} cells are in {folder}")
+    say(f"{len(files)} cells are in {folder}")
 
 
 def cycles(arguments: Namespace) -> None:
-    table = _open(arguments.path, arguments)
+    with _protected([arguments.path], [arguments.out], prints=not arguments.out):
+        table = _open(arguments.path, arguments)
     if arguments.out:
-        write_csv(table, _output(arguments.out, arguments))
+        write_csv(table, arguments.out)
     else:
         _print(csv_text(table))
 
@@ -82,8 +81,7 @@ def forecast(arguments: Namespace) -> None:
     from cellfade.forecasting.history import REASONS
     from cellfade.forecasting.outlook import forecast as look_ahead
 
-    record = _open(arguments.path, arguments)
-    sisters = _sisters(arguments)
+    record, sisters = _cell_and_sisters(arguments)
     history = record if arguments.train is None else record[record["cycle"] <= arguments.train]
     names = ("eol", "rated_ah", "method", "seed", "level")
     settings = {name: getattr(arguments, name) for name in names}
@@ -93,15 +91,15 @@ def forecast(arguments: Namespace) -> None:
         outlook = look_ahead(history, arguments.horizon, sisters, **settings)
         score = outlook.score(record) if outlook.can_score(record) else None
         unscored = outlook.unscored(record)
-    _say(outlook.describe(), *_score_lines(score))
-    _say(*(f"Not scored ({REASONS[why]}): {cycle_list(own)}." for why, own in unscored.items()))
+    say(outlook.describe(), *_score_lines(score))
+    say(*(f"Not scored ({REASONS[why]}): {cycle_list(own)}." for why, own in unscored.items()))
     if arguments.train is not None and not score:
-        _say(f"no cycle follows cycle {arguments.train} that could be scored, so there is no score")
+        say(f"no cycle follows cycle {arguments.train} that could be scored, so there is no score")
     if arguments.plot:
         from cellfade.plots import reports, save
 
         figure = reports.forecast_figure(outlook, record, _title(arguments))
-        save(figure, _output(arguments.plot, arguments))
+        save(figure, arguments.plot)
     summary = {
         name: getattr(outlook, name) for name in ("method", "level", "threshold_ah", "status")
     }
@@ -115,8 +113,7 @@ def estimate(arguments: Namespace) -> None:
     from cellfade.estimation import estimate as infer
     from cellfade.estimation import hide_after
 
-    record = _open(arguments.path, arguments, needs_capacity=False)
-    sisters = _sisters(arguments)
+    record, sisters = _cell_and_sisters(arguments, needs_capacity=False)
     known = record if arguments.train is None else hide_after(record, arguments.train)
     features = [name.lower() for name in arguments.features or ()]
     with _about(arguments.path):
@@ -130,16 +127,16 @@ def estimate(arguments: Namespace) -> None:
             leave_out=_named_cycles(record, arguments, "leave_out"),
         )
     score = result.score(record)
-    _say(result.describe(), *_score_lines(score))
+    say(result.describe(), *_score_lines(score))
     if result.leave_out:
-        _say(f"Estimated but not scored (named by you): {cycle_list(result.leave_out)}.")
+        say(f"Estimated but not scored (named by you): {cycle_list(result.leave_out)}.")
     if arguments.plot:
         from cellfade.plots import reports, save
 
         figure = reports.estimate_figure(
             result.table, record, arguments.level, _title(arguments), result.leave_out
         )
-        save(figure, _output(arguments.plot, arguments))
+        save(figure, arguments.plot)
     summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
     _emit(result.table, summary | {"level": arguments.level, "score": score}, arguments.json)
 
@@ -147,25 +144,44 @@ def estimate(arguments: Namespace) -> None:
 def benchmark(arguments: Namespace) -> None:
     from cellfade import evaluation
     from cellfade.plots import reports, save
+    from cellfade.workspace.supervision import guarded
 
     names = ["forecasters", "estimators", "cuts", "sisters", "folds"]
     names += ["eol", "budget", "seed", "scheduler"]
     settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    arguments.out.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
-    result = evaluation.benchmark(arguments.path, progress=True, **settings, **_reading(arguments))
-    for name in ("summary", "overall", "forecasts", "estimates"):
-        if not (table := getattr(result, name)).empty:
-            write_csv(table, arguments.out / f"{name}.csv", digits=5)
-    save(reports.benchmark_figure(result.summary), arguments.out / "benchmark.png")
-    _say(*dict.fromkeys(result.report))
+    settings |= _reading(arguments)
+    tables = {name: arguments.out / f"{name}.csv" for name in _BENCHMARK_TABLES}
+    plot = arguments.out / "benchmark.png"
+    with _protected([arguments.path], [*tables.values(), plot]), guarded():
+        result = evaluation.benchmark(arguments.path, progress=True, **settings)
+
+    def write_to(folder: Path) -> None:
+        for name, path in tables.items():
+            if not (table := getattr(result, name)).empty:
+                write_csv(table, folder / path.name, digits=5)
+        save(reports.benchmark_figure(result.summary), folder / plot.name)
+
+    _write_or_rescue(write_to, arguments.out)
+    say(*dict.fromkeys(result.report))
     for row in result.overall.itertuples():
-        _say(
+        say(
             f"{row.method}: {row.baseline_ratio:.2f} times the best baseline's error, "
             f"at worst {row.worst_ratio:.2f} ({row.worst_family}); "
             f"{row.raw_baseline_ratio:.2f} with the odd cycles scored too"
         )
-    _say(f"The tables and the plot are in {arguments.out}")
+    say(f"The tables and the plot are in {arguments.out}")
     _print(csv_text(result.summary, digits=3))
+
+
+def _write_or_rescue(write_to: Callable[[Path], None], folder: Path) -> None:
+    """The results of long work go to the system's temporary folder if theirs fails."""
+    try:
+        write_to(folder)
+    except OSError as error:
+        with suppress(OSError):
+            write_to(rescue := Path(tempfile.mkdtemp(prefix=KEPT_PREFIX)))
+            raise InputError(f"{describe(error)}. The results are in {rescue}") from error
+        raise
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:
@@ -177,16 +193,35 @@ def _reading(arguments: Namespace) -> dict[str, Any]:
 
 def _open(path: Path, arguments: Namespace, **extra: Any) -> pd.DataFrame:
     table = open_cell(path, **_reading(arguments) | extra)
-    _say(*table.attrs["report"])
+    say(*table.attrs["report"])
     return table
 
 
-def _sisters(arguments: Namespace) -> dict[str, pd.DataFrame]:
+def _cell_and_sisters(
+    arguments: Namespace, **extra: Any
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     from cellfade.kin import load_sisters
 
-    sisters = load_sisters(arguments.sisters, **_reading(arguments))
-    _say(*dict.fromkeys(line for table in sisters.values() for line in table.attrs["report"]))
-    return sisters
+    # The cell's own file goes by one name, so that its report has the same words both times.
+    own = arguments.path
+    paths = [own if identity(path) == identity(own) else path for path in arguments.sisters]
+    with _protected([own, *paths], [arguments.plot]):
+        record = _open(own, arguments, **extra)
+        sisters = load_sisters(paths, **_reading(arguments))
+    lines = dict.fromkeys(line for table in sisters.values() for line in table.attrs["report"])
+    say(*(line for line in lines if line not in record.attrs["report"]))
+    return record, sisters
+
+
+@contextmanager
+def _protected(
+    inputs: list[Path], outputs: Sequence[Path | None], prints: bool = True
+) -> Iterator[None]:
+    """Refuse outputs that cannot be written, or that are among the files read in the block."""
+    with planning_to_write(filter(None, outputs), prints):
+        for path in inputs:  # these need not wait for their turn
+            note_read(STORED_TABLE if str(path) in CELLS and not path.exists() else path)
+        yield
 
 
 def _named_cycles(record: pd.DataFrame, arguments: Namespace, option: str) -> list[float]:
@@ -201,12 +236,6 @@ def _named_cycles(record: pd.DataFrame, arguments: Namespace, option: str) -> li
 
 def _title(arguments: Namespace) -> str:
     return ", ".join(filter(None, [arguments.path.name, arguments.cell]))
-
-
-def _output(path: Path, arguments: Namespace) -> Path:
-    if path.resolve() == arguments.path.resolve():
-        raise InputError(f"{path}: this is the input; choose another file to write")
-    return path
 
 
 @contextmanager
@@ -242,22 +271,7 @@ def _emit(table: pd.DataFrame, summary: dict[str, Any], as_json: bool) -> None:
         _print(csv_text(table, digits=6))
 
 
-def _absolute(path: object) -> str:
-    return str(path if path in CELLS else Path(str(path)).expanduser().resolve())
-
-
-def _literal(text: str) -> Any:
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
-
-
 def _print(text: str) -> None:
-    sys.stdout.buffer.write(text.encode())  # UTF-8 and LF on every system
-    sys.stdout.flush()
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        print(line, file=sys.stderr)
+    with writing_to(STANDARD_OUTPUT):
+        sys.stdout.buffer.write(text.encode())  # UTF-8 and LF on every system
+        sys.stdout.flush()

@@ -5,7 +5,7 @@ import logging
 import multiprocessing
 import os
 import signal
-import sys
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -13,12 +13,15 @@ from typing import Any
 
 import nbformat
 import papermill
-import psutil
 from joblib import cpu_count
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
+from papermill.translators import PythonTranslator, papermill_translators
 
-from cellfade.errors import InputError
+from cellfade.errors import InputError, describe, say
+from cellfade.files.scratch import scratch_folder
+from cellfade.files.writing import writing_to
 from cellfade.paths import raw_folder
+from cellfade.workspace.supervision import supervised
 
 CELL_TIME_LIMIT_S = 4 * 3600
 _PROGRESS_EVERY_S = 20
@@ -34,17 +37,17 @@ def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> None:
     waiting = list(jobs)  # taken from the end, where the long comparison is
     running: dict[Path, tuple[Any, Any, float]] = {}
     context, reported = multiprocessing.get_context("spawn"), time.monotonic()
-    try:
+    with scratch_folder() as temporary, supervised():
         while waiting or running:
             while waiting and len(running) < at_once:
                 source = waiting.pop()
                 receiver, sender = context.Pipe(duplex=False)
-                job = (source, folder / source.name, jobs[source], cpu_count() // at_once, sender)
-                process = context.Process(target=_work, args=job)
+                job = (source, folder / source.name, jobs[source], cpu_count() // at_once)
+                process = context.Process(target=_work, args=(*job, temporary, sender))
                 process.start()
                 sender.close()
                 running[source] = (process, receiver, time.monotonic())
-                _say(f"started  {source.stem}")
+                say(f"started  {source.stem}")
             time.sleep(0.1)
             for source, (process, receiver, started) in list(running.items()):
                 if receiver.poll():
@@ -55,36 +58,51 @@ def execute_all(jobs: dict[Path, dict[str, Any]], folder: Path) -> None:
                         raise NotebookFailed(failure)
                     process.join()
                     del running[source]
-                    _say(f"finished {source.stem} in {time.monotonic() - started:.0f} s")
+                    say(f"finished {source.stem} in {time.monotonic() - started:.0f} s")
             if running and time.monotonic() - reported > _PROGRESS_EVERY_S:
                 reported = time.monotonic()
-                _say("         " + "; ".join(_progress(folder / path.name) for path in running))
-    finally:
-        for process, _, _ in running.values():
-            _kill(process.pid)
+                say("         " + "; ".join(_progress(folder / path.name) for path in running))
 
 
-def _work(source: Path, target: Path, parameters: dict[str, Any], cores: int, sender: Any) -> None:
+def _work(
+    source: Path, target: Path, parameters: dict[str, Any], cores: int, temporary: Path, sender: Any
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt stops
     logging.disable(logging.CRITICAL)
+    tempfile.tempdir = str(temporary)  # for the kernel's connection file, which a kill would leave
+    # joblib's tracker frees what a stopped kernel held, and need not warn of it.
+    filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
     os.environ |= {
         "JUPYTER_PREFER_ENV_PATH": "1",  # this Python's kernel, whatever others are installed
         "LOKY_MAX_CPU_COUNT": str(cores),
+        "PYTHONWARNINGS": ",".join(filter(None, filters)),
         "OPENBLAS_NUM_THREADS": "1",
         "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
     }
     try:
-        _execute(source, target, parameters)
+        with writing_to(target):
+            _execute(source, target, parameters)
     except papermill.PapermillExecutionError as error:
         where = f"In [{error.exec_count}] ({error.source.strip().splitlines()[0]})"
         sender.send(f"{source.name} failed in cell {where}: {error.ename}: {error.evalue}")
     except (CellTimeoutError, DeadKernelError) as error:
         sender.send(f"{_progress(target)}, the kernel stopped: {error}")
+    except OSError as error:
+        sender.send(describe(error))
     else:
         sender.send("")
 
 
+class _TupleTranslator(PythonTranslator):
+    """papermill would pass a tuple as text."""
+
+    @classmethod
+    def translate(cls, val: Any) -> str:
+        return repr(val) if isinstance(val, tuple) else super().translate(val)
+
+
 def _execute(source: Path, target: Path, parameters: dict[str, Any]) -> None:
+    papermill_translators.register("python3", _TupleTranslator)
     notebook = papermill.execute_notebook(
         str(source),
         str(target),
@@ -109,17 +127,3 @@ def _progress(target: Path) -> str:
         done = sum(cell["metadata"]["papermill"]["status"] == "completed" for cell in cells)
         return f"{target.stem} at cell {min(done + 1, len(cells))} of {len(cells)}"
     return target.stem
-
-
-def _kill(pid: int | None) -> None:
-    """A kernel and its workers are in a session of their own, so no signal reaches them."""
-    with suppress(psutil.Error):
-        family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-        for process in family:
-            with suppress(psutil.Error):
-                process.kill()
-        psutil.wait_procs(family, timeout=1)
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
