@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy import array as a
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import Bounds
 
 from cellfade import minimize
 from cellfade.optimizers import METHODS, genetic, particles, sparrows, whales, wolves
@@ -152,3 +153,22 @@ def test_ga_pso_re_assigns_a_particle_that_leaves_the_box(redraw):
     options = {} if redraw else {"redraw": False}
     result = minimize(lambda x: x[0], [(0, 1)], "ga-pso", 20, 20, trace=True, **options)
     assert len(result.visited) == result.nfev and (result.visited == 0).any() != redraw
+
+
+def test_takes_scipys_bounds():
+    by_pairs, by_bounds = (minimize(bowl, box, "pso", 5, 3) for box in (BOX, Bounds(*a(BOX).T)))
+    assert_array_equal(by_bounds.history, by_pairs.history)
+    with pytest.raises(ValueError, match="finite"):
+        minimize(bowl, Bounds([0, 0]))
+
+
+@pytest.mark.parametrize("method", ["pso", "ssa", "woa"])
+def test_the_status_says_why_the_search_ended(method):
+    ends = [
+        minimize(bowl, BOX, method, 5, 3),
+        minimize(bowl, BOX, method, 5, 3, max_evaluations=7),
+        minimize(lambda x: 1.0, BOX, method, 5, 9, patience=2),
+        minimize(lambda x: np.nan, BOX, method, 5, 3),
+    ]
+    assert [(end.status, end.success) for end in ends] == list(enumerate([True] * 3 + [False]))
+    assert len({end.message for end in ends}) == 4

@@ -1,12 +1,11 @@
 """Population searches behind one `minimize`."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult
 
 from cellfade.optimizers import baselines, genetic, particles, sparrows, whales, wolves
 from cellfade.optimizers.search import OutOfEvaluations, Search
@@ -24,11 +23,18 @@ METHODS: dict[str, Callable[..., None]] = {
     "grid": baselines.grid,
     "de": baselines.de,
 }
+_FINISHED, _OUT_OF_EVALUATIONS, _STALLED, _NEVER_FINITE = range(4)
+_MESSAGES = {
+    _FINISHED: "The search ran to its end.",
+    _OUT_OF_EVALUATIONS: "The search spent all its evaluations.",
+    _STALLED: "The search gained less than the tolerance for as long as its patience.",
+    _NEVER_FINITE: "The objective was never finite.",
+}
 
 
 def minimize(
     f: Callable[[np.ndarray], Any],
-    bounds: ArrayLike,
+    bounds: ArrayLike | Bounds,
     method: str = "pso",
     population: int = 20,
     iterations: int = 100,
@@ -39,18 +45,23 @@ def minimize(
     patience: int | None = None,
     tolerance: float = 1e-6,
     trace: bool = False,
-    **options: float,
+    **options: Any,
 ) -> OptimizeResult:
-    """Minimize `f` in a box, given as one (low, high) pair per dimension.
+    """Minimize `f` in a box, given as one (low, high) pair per dimension or as `Bounds`.
 
     `f` takes one point, or with `vectorized` one point per row. The search ends after
     `iterations`, after `max_evaluations`, or once `patience` iterations together gain less than
     `tolerance`. `options` go to the method. Beside `x`, `fun`, `nfev` and `nit`, the result has
     `history` (the best value at the start and after each iteration) and `history_nfev`. With
     `trace`, `visited` holds every point that was scored, in order.
+
+    `status` says why it ended, and `message` in words: 0 at its last iteration, 1 at
+    `max_evaluations`, 2 by `patience`. With 3, `f` was never finite, and `success` is false.
     """
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     box = np.asarray(bounds, dtype=float)
     if box.ndim != 2 or box.shape[1] != 2 or not box.size or not np.isfinite(box).all():
         raise ValueError("bounds must be one finite (low, high) pair per dimension")
@@ -68,11 +79,15 @@ def minimize(
 
     rng = np.random.default_rng(seed)
     search = Search(score, box, population, iterations, rng, max_evaluations, patience, tolerance)
-    with suppress(OutOfEvaluations):
+    try:
         METHODS[method](search, **options)
+        status = _STALLED if search.stalled else _FINISHED
+    except OutOfEvaluations:
+        status = _OUT_OF_EVALUATIONS
+    if search.best_fitness == np.inf:
+        status = _NEVER_FINITE
     search.record()
     counts, history = map(np.array, zip(*search.history))
-    found = search.best_fitness < np.inf
     return OptimizeResult(
         x=search.best_x,
         fun=search.best_fitness,
@@ -80,7 +95,8 @@ def minimize(
         nit=len(history) - 1,
         history=history,
         history_nfev=counts,
-        success=found,
-        message="The search ran to its end." if found else "The objective was never finite.",
+        success=status != _NEVER_FINITE,
+        status=status,
+        message=_MESSAGES[status],
         **({"visited": np.concatenate(visited)} if trace else {}),
     )

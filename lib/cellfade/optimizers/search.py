@@ -22,15 +22,15 @@ class Search:
         tolerance: float = 0.0,
     ) -> None:
         self._score = score
-        self.low, self.high = bounds.T
+        self.low, self.high = np.array(bounds.T, order="C")
         self.population, self.iterations, self.rng = population, iterations, rng
         self.max_evaluations, self._patience, self._tolerance = max_evaluations, patience, tolerance
-        self.evaluations = 0
+        self.evaluations, self.stalled = 0, False
         self.best_x, self.best_fitness = self.low, np.inf
         self.history: list[tuple[int, float]] = []
 
     def uniform(self, count: int) -> np.ndarray:
-        return self.rng.uniform(self.low, self.high, (count, self.low.size))
+        return self.low + (self.high - self.low) * self.rng.random((count, self.low.size))
 
     def clip(self, points: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(points, self.low), self.high)
@@ -49,7 +49,7 @@ class Search:
             fitness = np.asarray(self._score(points[:allowed].copy()), dtype=float)
             if fitness.shape != (allowed,):
                 raise ValueError(f"the objective gave shape {fitness.shape} for {allowed} points")
-            fitness = np.where(np.isnan(fitness), np.inf, fitness)
+            fitness = np.fmin(fitness, np.inf)
             self.evaluations += allowed
             best = fitness.argmin()
             if fitness[best] < self.best_fitness:
@@ -65,6 +65,7 @@ class Search:
             if self._patience and done >= self._patience:
                 gain = self.history[-1 - self._patience][1] - self.best_fitness
                 if gain < self._tolerance:
+                    self.stalled = True
                     return
             spent = self.evaluations / self.max_evaluations if self.max_evaluations else 0.0
             yield max(done / self.iterations, spent)

@@ -37,7 +37,7 @@ def follow(
     For a row A of signs, A⁺ is Aᵀ/d, so the step is a signed mean.
     """
     starving = q * np.exp(np.minimum((worst - x) / rank**2, _LARGEST_EXPONENT))
-    feeding = leader + (np.abs(x - leader) * signs).mean(axis=1, keepdims=True)
+    feeding = leader + (np.abs(x - leader) * signs).sum(axis=1, keepdims=True) / x.shape[1]
     return np.where(rank > flock / 2, starving, feeding)
 
 
@@ -120,9 +120,9 @@ def issa(
     def scout_rule(
         x: np.ndarray, _: np.ndarray, chosen: np.ndarray, alarm: float, now: float
     ) -> np.ndarray:
-        shape = x[chosen].shape
-        noise = rng.normal(size=shape), rng.standard_cauchy(shape)
-        return scout_improved(x[chosen], x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
+        scouts = x.take(chosen, axis=0)
+        noise = rng.normal(size=scouts.shape), rng.standard_cauchy(scouts.shape)
+        return scout_improved(scouts, x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
 
     _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
 
@@ -148,7 +148,7 @@ def _forage(
     x, fitness = search.start()
     for progress in search.generations():
         order = fitness.argsort(kind="stable")
-        x, fitness = x[order], fitness[order]
+        x, fitness = x.take(order, axis=0), fitness[order]
         alarm, alpha = rng.random(), 1 - rng.random((split, 1))
         found = search.clip(discoverer_rule(x, alpha, alarm, progress))
         found_fitness = search.evaluate(found)
@@ -157,12 +157,14 @@ def _forage(
         q, signs = rng.normal(size=(len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
         chosen = rng.permutation(size)[:scout_count]
         followers = follow(rest, rank[split:], 2 * last_to_gather, leader, x[-1], q, signs)
-        others = search.clip(
-            np.vstack([followers, scout_rule(x, fitness, chosen, alarm, progress)])
-        )
-        moved = np.vstack([found, others])
+        scouts = scout_rule(x, fitness, chosen, alarm, progress)
+        others = search.clip(np.concatenate([followers, scouts]))
+        moved = np.concatenate([found, others])
         moved_fitness = np.concatenate([found_fitness, search.evaluate(others)])
-        for birds, moves in ((np.arange(size), slice(size)), (chosen, slice(size, None))):
-            better = moved_fitness[moves] < fitness[birds]
-            x[birds[better]] = moved[moves][better]
-            fitness[birds[better]] = moved_fitness[moves][better]
+
+        # Row i of `moved` is sparrow i's move, and the scouts' moves come after those.
+        np.copyto(x, moved[:size], where=(moved_fitness[:size] < fitness)[:, None])
+        np.minimum(fitness, moved_fitness[:size], out=fitness)
+        for move, bird in enumerate(chosen.tolist(), start=size):
+            if moved_fitness[move] < fitness[bird]:
+                x[bird], fitness[bird] = moved[move], moved_fitness[move]

@@ -40,10 +40,11 @@ def iwoa(search: Search) -> None:
 
 def _migrate(search: Search, weights: Callable[[float], tuple[float, float]]) -> None:
     x, _ = search.start()
+    coordinates = np.arange(x.shape[1])
     for progress in search.generations():
         r1, r2, r3, p = search.rng.random((4, len(x), 1))
         # As in the original, each coordinate explores around a whale of its own.
-        other = np.take_along_axis(x, search.rng.integers(len(x), size=x.shape), axis=0)
+        other = x[search.rng.integers(len(x), size=x.shape), coordinates]
         a = 2 * (1 - progress) * (2 * r1 - 1)
         x = search.clip(swim(x, search.best_x, other, a, 2 * r2, 2 * r3 - 1, p, weights(progress)))
         search.evaluate(x)
