@@ -1,15 +1,25 @@
-"""The compiled solver against libsvm."""
+"""The compiled solvers against libsvm."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVR
 
 from cellfade import SwarmSVR, load_cell
-from cellfade.models import objective
+from cellfade.models import objective, smo, solver
+from cellfade.models.exact_svr import ExactSVR
+from cellfade.models.kernel import kernel_matrix, kernel_sum
 from cellfade.models.objective import SVRObjective
 
 
@@ -29,9 +39,11 @@ def problem(kind, rows, columns, seed):
     return x, y, [(np.arange(rows), np.arange(rows + 10))]
 
 
-def libsvm(x, y, train, candidates):
+def libsvm(x, y, train, candidates, weights=None):
+    weights = np.ones(len(x)) if weights is None else weights
+    train = train[weights[train] > 0]
     models = (SVR(C=c, gamma=gamma, epsilon=eps, tol=1e-8) for c, gamma, eps in candidates)
-    return [model.fit(x[train], y[train]).predict(x) for model in models]
+    return [model.fit(x[train], y[train], weights[train]).predict(x) for model in models]
 
 
 def exponents(low, high):
@@ -42,22 +54,91 @@ def exponents(low, high):
 CANDIDATE = st.tuples(exponents(-2, 2), exponents(-6.4, 2), exponents(-4, -0.5) | st.just(0.0))
 
 
-@settings(max_examples=150)
+# With the limits scaled down, small problems take the routes of large ones, working sets and all.
+ROUTES = {
+    "few rows": {"MAX_FREE": 200},
+    "active set, then SMO": {"MAX_FREE": 1, "HAND_OVER_FREE": 4},
+    "SMO": {"MAX_ROWS": 1},
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@settings(max_examples=120)
 @given(
     st.sampled_from(["plain", "duplicate rows", "constant target", "real"]),
     st.integers(2, 60),
     st.integers(1, 3),
     st.integers(0, 10**6),
     st.lists(CANDIDATE, min_size=2, max_size=4),
+    st.booleans(),
 )
-def test_scores_match_libsvm_cold_and_warm(kind, rows, columns, seed, candidates):
+def test_scores_match_libsvm_cold_and_warm(route, kind, rows, columns, seed, candidates, weighted):
     x, y, splits = problem(kind, rows, columns, seed)
-    fast = SVRObjective(x, y, splits)
-    ours = [fast(np.array([candidate]))[0] for candidate in candidates]
-    theirs = np.sqrt(((np.array(libsvm(x, y, splits[0][0], candidates)) - y) ** 2).mean(axis=1))
+    weights = np.ones(len(x))
+    if weighted:
+        weights[1:] = np.random.default_rng(seed).choice([0, 0.3, 1, 2.5], len(x) - 1)
+    with (
+        patch.multiple(objective, **ROUTES[route]),
+        patch.multiple(smo, NEWCOMERS=3, TOLERANCE=1e-6),
+    ):
+        fast = SVRObjective(x, y, splits, weights=weights)
+        ours = [fast(np.array([candidate]))[0] for candidate in candidates]
+    theirs = np.array(libsvm(x, y, splits[0][0], candidates, weights))
     # libsvm keeps its kernel in single precision, which limits the agreement at large C.
-    assert_allclose(ours, theirs, rtol=1e-3, atol=1e-4)
+    assert_allclose(ours, np.sqrt(((theirs - y) ** 2).mean(axis=1)), rtol=1e-3, atol=1e-4)
     assert fast.n_capped == 0
+
+
+@pytest.mark.parametrize("rows", [700, 1600])
+def test_many_rows_match_libsvm_with_the_limits_as_shipped(rows):
+    x, y, splits = problem("plain", rows, 6, 0)
+    candidates = np.array([[0.05, 0.01, 0.01], [1, 30, 0.01], [2, 20, 0.01], [0.3, 1, 0.05]])
+    fast = SVRObjective(x, y, splits)
+    ours = [fast.predict(candidate[None])[0][0] for candidate in candidates]
+    assert_allclose(ours, libsvm(x, y, splits[0][0], candidates), atol=2 * smo.TOLERANCE)
+    assert fast.n_capped == 0
+
+
+def test_folds_that_share_a_kernel_may_be_scattered():
+    x, y, _ = problem("plain", 50, 2, 0)
+    order = np.random.default_rng(0).permutation(60)
+    splits = [(order[:30], order[30:]), (order[20:], order[:9]), (np.arange(5, 25), np.arange(60))]
+    candidates = np.array([[10, 5, 0.01], [1, 5, 0.02], [20, 0.5, 0.02]])
+    for ours, (train, test) in zip(SVRObjective(x, y, splits).predict(candidates), splits):
+        assert_allclose(ours, np.array(libsvm(x, y, train, candidates))[:, test], atol=1e-4)
+
+
+def test_the_kernel_is_exact_to_rounding():
+    x = np.random.default_rng(0).random((300, 7))
+    for gamma in (1e-7, 0.3, 100.0):
+        exact = np.exp(-gamma * cdist(x, x, "sqeuclidean"))
+        assert_allclose(kernel_sum(x[:1], np.ones(1), x.T.copy(), gamma), exact[0], 2e-14, 1e-17)
+        assert_allclose(kernel_matrix(x.T.copy(), gamma), exact, 1e-7, 1e-17)
+
+
+@pytest.mark.parametrize("rows", [40, 210])
+@pytest.mark.parametrize("settings", [{}, {"gamma": "auto"}, {"gamma": 0.0}, {"kernel": "linear"}])
+def test_the_exact_svr_is_scikit_learns(rows, settings):
+    x, y, _ = problem("plain", rows - 10, 2, 0)
+    weights = np.random.default_rng(0).uniform(0.5, 2, rows)
+    ours, theirs = (
+        kind(C=3, epsilon=0.02, tol=1e-8, **settings).fit(x, y, weights) for kind in (ExactSVR, SVR)
+    )
+    assert_allclose(ours.predict(x + 0.1), theirs.predict(x + 0.1), atol=1e-4)
+    assert {name for name in vars(theirs) if name[0] != "_"} <= set(vars(ours))
+    assert_array_equal(ours.support_, theirs.support_)
+    assert_array_equal(ours.n_support_, theirs.n_support_)
+    assert_allclose(ours.dual_coef_, theirs.dual_coef_, atol=0.02)
+
+
+def test_a_population_is_fitted_from_starts_of_its_own():
+    x, y, splits = problem("plain", 40, 2, 0)
+    candidates, shares = np.array([[10, 5, 0.01], [1, 50, 0.01]]), np.zeros((2, 40))
+    arguments = cdist(x[:40], x, "sqeuclidean"), y[:40], candidates, shares
+    predicted, status = solver.predict_population(*arguments, 200, 2000)
+    assert_allclose(predicted, np.array(libsvm(x, y, splits[0][0], candidates))[:, 40:], atol=1e-4)
+    assert not status.any() and not solver.predict_population(*arguments, 200, 1)[1].any()
+    assert (solver.predict_population(*arguments, 3, 2000)[1] == solver.TOO_MANY_FREE).all()
 
 
 @pytest.mark.parametrize("candidate", [(0.01, 0.1, 0.001), (1.0, 1.0, 5.0)])
@@ -70,13 +151,14 @@ def test_without_a_free_support_vector_the_bias_is_libsvms(candidate):
     assert_allclose(ours[0], reference.predict(x), atol=1e-7)
 
 
-@pytest.mark.parametrize("limit, value", [("MAX_ROWS", 10), ("MAX_FREE", 3)])
-def test_hands_over_to_libsvm(monkeypatch, limit, value):
+def test_libsvm_repeats_a_fit_that_smo_did_not_finish(monkeypatch):
     x, y, splits = problem("plain", 40, 2, 0)
     candidates = np.array([[10, 5, 0.01], [1, 50, 0.01]])
-    monkeypatch.setattr(objective, limit, value)
-    (ours,) = SVRObjective(x, y, splits, threads=2).predict(candidates)
-    assert_allclose(ours, libsvm(x, y, splits[0][0], candidates), atol=0.02)
+    monkeypatch.setattr(objective, "MAX_ROWS", 10)
+    monkeypatch.setattr(smo, "MAX_ROUNDS", 1)
+    fast = SVRObjective(x, y, splits)
+    assert_allclose(fast.predict(candidates)[0], libsvm(x, y, splits[0][0], candidates), atol=1e-3)
+    assert fast.n_capped == 2
 
 
 def test_a_capped_fit_is_reported_and_repeated(monkeypatch):
@@ -96,8 +178,21 @@ def test_repeated_candidates_are_solved_once():
 
 
 def test_threads_do_not_change_the_result(monkeypatch):
-    monkeypatch.setattr(objective, "_WORTH_A_THREAD", 0)
+    monkeypatch.setattr(objective, "MAX_FREE", 1)
+    monkeypatch.setattr(objective, "HAND_OVER_FREE", 8)
     x, y, _ = problem("real", 80, 3, 0)
-    one, two = (SwarmSVR("ssa", 20, 30, n_jobs=jobs).fit(x, y) for jobs in (1, 2))
+    one, two = (SwarmSVR("ssa", 20, 5, n_jobs=jobs).fit(x, y) for jobs in (1, 2))
     assert_array_equal(one.search_.history, two.search_.history)
     assert one.best_params_ == two.best_params_
+
+
+def test_code_compiles_where_no_cache_can_be_written(tmp_path):
+    """A file in each cache folder's place stops even root from writing there."""
+    shutil.copy(Path(solver.__file__).with_name("compiling.py"), tmp_path)
+    program = "from compiling import compiled\nprint(compiled(lambda x: 2 * x)(21))"
+    (tmp_path / "program.py").write_text(program, encoding="utf-8")
+    for name in ("__pycache__", "home"):
+        (tmp_path / name).touch()
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
+    command = [sys.executable, tmp_path / "program.py"]
+    assert subprocess.check_output(command, env=os.environ | homes).strip() == b"42"

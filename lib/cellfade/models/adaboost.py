@@ -6,15 +6,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.preprocessing import MinMaxScaler
-from sklearn.svm import SVR
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
+
+from cellfade.models.exact_svr import ExactSVR, gamma_value
+from cellfade.models.inputs import checked_inputs, checked_rows
+
+# Free support vectors lie exactly on the tube's edge, and so may the threshold. Rounding must not
+# decide which of them are missed.
+_TIE = 1e-6
 
 
-def boost(weights: np.ndarray, missed: np.ndarray) -> tuple[float, np.ndarray]:
+def boost(
+    weights: np.ndarray, missed: np.ndarray, samples: float | None = None
+) -> tuple[float, np.ndarray]:
     """Steps 3 to 5: a learner's say α, and the next sample weights."""
     # Half a sample's worth of error keeps α finite for a learner that misses nothing.
-    floor = 0.5 / weights.size
+    floor = 0.5 / (samples or weights.size)
     error = np.clip(weights[missed].sum(), floor, 1 - floor)
     say = 0.5 * np.log((1 - error) / error)
     weights = weights * np.exp(np.where(missed, say, -say))
@@ -51,31 +59,34 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.missed_share = missed_share
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """`sample_weight` gives the first round's weights: 2 is as good as the row given twice."""
         if self.n_estimators < 1 or (self.threshold is not None and self.threshold <= 0):
             raise ValueError("n_estimators and threshold must be positive")
         if not 0 < self.missed_share < 0.5:
             raise ValueError("missed_share must lie between 0 and 0.5")
-        x, target = validate_data(self, X, y, dtype=float, y_numeric=True)
-        self.x_scaler_, self.y_scaler_ = MinMaxScaler(), MinMaxScaler()
-        x = self.x_scaler_.fit_transform(x)
-        target = self.y_scaler_.fit_transform(target[:, None]).ravel()
-        rng, rows = check_random_state(self.random_state), len(x)
+        svr = {"C": self.C, "gamma": self.gamma, "epsilon": self.epsilon, "tol": 1e-4}
+        ExactSVR(**svr)._validate_params()
+        x, target, given = checked_rows(self, X, y, sample_weight)
+        x, target, given = x[given > 0], target[given > 0], given[given > 0]
+        self.x_scaler_, self.y_scaler_ = MinMaxScaler().fit(x), MinMaxScaler().fit(target[:, None])
+        x, target = _scaled(x, self.x_scaler_), _scaled(target, self.y_scaler_)
+        svr["gamma"] = gamma_value(self.gamma, x, given)
+        rng = check_random_state(self.random_state) if self.resample else None
 
-        weights = np.full(rows, 1 / rows)
-        self.estimators_: list[SVR] = []
+        total = given.sum()
+        weights, samples = given / total, max(round(total), len(x))
+        self.estimators_: list[ExactSVR] = []
         says: list[float] = []
         for _ in range(self.n_estimators):
-            counts = rng.multinomial(rows, weights) if self.resample else rows * weights
-            learner = SVR(C=self.C, gamma=self.gamma, epsilon=self.epsilon, tol=1e-4)
-            used = counts > 0
-            learner.fit(x[used], target[used], counts[used])
-            residuals = np.abs(learner.predict(x) - target)
+            counts = rng.multinomial(samples, weights) / samples if rng else weights
+            learner = ExactSVR(**svr).fit_checked(x, target, total * counts)
+            residuals = np.abs(learner.predict_checked(x) - target)
             if not says:
-                from_residuals = float(np.quantile(residuals, 1 - self.missed_share))
+                from_residuals = _quantile(residuals, samples * weights, 1 - self.missed_share)
                 self.threshold_ = self.threshold or from_residuals
-            missed = residuals > self.threshold_
-            say, weights = boost(weights, missed)
+            missed = residuals > self.threshold_ + _TIE
+            say, weights = boost(weights, missed, samples)
             useless = say < 1e-9
             if not (useless and says):
                 self.estimators_.append(learner)
@@ -88,6 +99,19 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        x = self.x_scaler_.transform(validate_data(self, X, dtype=float, reset=False))
-        votes = np.column_stack([learner.predict(x) for learner in self.estimators_])
-        return self.y_scaler_.inverse_transform((votes @ self.estimator_weights_)[:, None]).ravel()
+        x = _scaled(checked_inputs(self, X), self.x_scaler_)
+        votes = np.column_stack([learner.predict_checked(x) for learner in self.estimators_])
+        return (votes @ self.estimator_weights_ - self.y_scaler_.min_) / self.y_scaler_.scale_
+
+
+def _scaled(values: np.ndarray, scaler: MinMaxScaler) -> np.ndarray:
+    return values * scaler.scale_ + scaler.min_
+
+
+def _quantile(values: np.ndarray, counts: np.ndarray, share: float) -> float:
+    """np.quantile of the values, each repeated `counts` times, which need not be whole."""
+    order = values.argsort()
+    ends = counts[order].cumsum()
+    # The repeats line up on a ruler, and the quantile is their mean over one unit of it.
+    start = share * (ends[-1] - 1)
+    return float(np.diff(ends.clip(start, start + 1), prepend=start) @ values[order])

@@ -20,23 +20,44 @@ def mc_splits(rows: int, parts: int) -> list[Split]:
     return [(train, every) for train in [*pieces, np.concatenate(pieces[:-1])]]
 
 
-def pooled_rmse(predictions: list[np.ndarray], targets: list[np.ndarray]) -> np.ndarray:
-    """One RMSE per candidate over all folds. Each prediction has one row per candidate."""
-    squares = sum(((predicted - y) ** 2).sum(axis=1) for predicted, y in zip(predictions, targets))
-    return np.sqrt(squares / sum(map(len, targets)))
+def pooled_rmse(
+    predictions: list[np.ndarray], targets: list[np.ndarray], weights: np.ndarray | None = None
+) -> np.ndarray:
+    """One RMSE per candidate over all folds. Each prediction has one row per candidate.
+
+    `weights` has one for each target, fold after fold.
+    """
+    if len(targets) == 1:
+        errors = predictions[0] - targets[0]
+    else:
+        errors = np.concatenate(predictions, axis=1) - np.concatenate(targets)
+    return np.sqrt(_mean(errors * errors, weights))
 
 
-def mc(predicted: np.ndarray, y: np.ndarray, r2_weight: float = 1.0) -> np.ndarray:
+def mc(
+    predicted: np.ndarray, y: np.ndarray, r2_weight: float = 1.0, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Eqs. 7 to 9: MSE - a·R², where R² is the squared correlation (0 for a flat curve)."""
-    centred, y_centred = predicted - predicted.mean(axis=-1, keepdims=True), y - y.mean()
-    spread = (centred**2).sum(axis=-1) * (y_centred**2).sum()
-    r2 = (centred * y_centred).sum(axis=-1) ** 2 / np.where(spread > 1e-20, spread, np.inf)
-    return ((predicted - y) ** 2).mean(axis=-1) - r2_weight * r2
+    centred, y_centred = predicted - _mean(predicted, weights)[..., None], y - _mean(y, weights)
+    spread = _mean(centred**2, weights) * _mean(y_centred**2, weights)
+    is_flat = spread * y.size**2 <= 1e-20
+    r2 = _mean(centred * y_centred, weights) ** 2 / np.where(is_flat, np.inf, spread)
+    return _mean((predicted - y) ** 2, weights) - r2_weight * r2
 
 
 def mc_fitness(
-    predictions: list[np.ndarray], targets: list[np.ndarray], r2_weight: float = 1.0
+    predictions: list[np.ndarray],
+    targets: list[np.ndarray],
+    r2_weight: float = 1.0,
+    weights: np.ndarray | None = None,
 ) -> np.ndarray:
     """Eq. 10, over the folds of `mc_splits`: the last weighs as much as the others together."""
-    terms = mc(np.stack(predictions), targets[0], r2_weight)
-    return (terms[:-1].mean(axis=0) + terms[-1]) / 2
+    terms = mc(np.array(predictions), targets[0], r2_weight, weights)
+    return (terms[:-1].sum(axis=0) / (len(terms) - 1) + terms[-1]) / 2
+
+
+def _mean(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Along the last axis. np.average would take longer than the fits that it scores."""
+    if weights is None:
+        return np.add.reduce(values, axis=-1) / values.shape[-1]
+    return np.add.reduce(values * weights, axis=-1) / weights.sum()

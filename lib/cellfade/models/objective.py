@@ -1,21 +1,21 @@
-"""The fitness of a population of SVRs: warm starts, reuse, threads and the hand-over to libsvm."""
+"""The fitness of a population of SVRs: the choice of solver, reuse, and libsvm as a last resort."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
-from cellfade.models import solver
 from cellfade.models.fitness import Split, pooled_rmse
+from cellfade.models.problems import FewRows, Fold, ManyRows
 
-# Beyond these, libsvm is the faster (docs/performance.md).
-MAX_ROWS = 1500
+# The active-set method solves up to MAX_FREE rows alone. Up to MAX_ROWS it starts, and SMO goes on
+# once more than HAND_OVER_FREE coefficients are free (docs/performance.md).
 MAX_FREE = 200
+MAX_ROWS = 1500
+HAND_OVER_FREE = 500
 STEPS_PER_ROW = 50
-_REMEMBERED = 256
-_WORTH_A_THREAD = 400_000  # kernel entries per call; below that, waking a thread costs more
+_MAX_TESTED = 15_000  # beyond that, the distances to the test rows take too much memory
 
 
 def reference_svr(c: float, gamma: float, epsilon: float, rows: int) -> SVR:
@@ -26,7 +26,8 @@ def reference_svr(c: float, gamma: float, epsilon: float, rows: int) -> SVR:
 class SVRObjective:
     """Maps rows of (C, gamma, epsilon) to their fitness over the given splits of x and y.
 
-    Warm starts come only from earlier calls, so the result is the same for any number of threads.
+    `weights` scales each row's C. The result is the same for any number of threads, which only
+    problems of more than MAX_FREE training rows use.
     """
 
     def __init__(
@@ -37,13 +38,19 @@ class SVRObjective:
         score: Callable[[list[np.ndarray], list[np.ndarray]], np.ndarray] = pooled_rmse,
         threads: int = 1,
         reuse: bool = True,
+        weights: np.ndarray | None = None,
     ) -> None:
-        self._folds = [_Fold(x[train], y[train], x[test]) for train, test in splits]
-        self._targets = [y[test] for _, test in splits]
-        self._score, self._threads, self._reuse = score, threads, reuse
+        self._x, self._y = np.array(x, dtype=float, order="C"), np.array(y, dtype=float)
+        self._weights = np.ones(len(x)) if weights is None else np.asarray(weights, dtype=float)
+        every = np.arange(len(x))
+        self._splits = [(every[train], every[test]) for train, test in splits]
+        if not all(self._weights[train].any() and test.size for train, test in self._splits):
+            raise ValueError("every split needs a test row, and a training row of some weight")
+        self._targets = [self._y[test] for _, test in self._splits]
+        self._score, self._reuse = score, reuse
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._problem = self._set_up()
         self._known: dict[bytes, float] = {}
-        self._solved_logs = np.zeros((_REMEMBERED, 3))
         self.n_solved = 0
         self.n_capped = 0
 
@@ -51,27 +58,27 @@ class SVRObjective:
         candidates = np.ascontiguousarray(candidates, dtype=float)
         if not self._reuse:
             return self._score(self.predict(candidates), self._targets)
-        keys = [row.tobytes() for row in candidates]
+        keys = candidates.view("V24").ravel().tolist()  # each row's three numbers as bytes
         new = {key: index for index, key in enumerate(keys) if key not in self._known}
         if new:
-            fitness = self._score(self.predict(candidates[list(new.values())]), self._targets)
+            all_new = len(new) == len(keys)
+            unknown = candidates if all_new else candidates.take(list(new.values()), axis=0)
+            fitness = self._score(self.predict(unknown), self._targets)
             self._known.update(zip(new, fitness.tolist()))
+            if all_new:
+                return fitness
         return np.array([self._known[key] for key in keys])
 
     def predict(self, candidates: np.ndarray) -> list[np.ndarray]:
         """For each split, one row of predictions per candidate."""
-        logs = np.log(candidates + 1e-12)
-        remembered = self._solved_logs[: max(self.n_solved, 1)]
-        nearest = cdist(logs, remembered, "sqeuclidean").argmin(axis=1)
-        slots = (self.n_solved + np.arange(len(candidates))) % _REMEMBERED
-        predictions = []
-        for fold in self._folds:
-            shares = fold.shares[nearest]
-            predicted, status = self._fit(fold, candidates, shares)
-            fold.shares[slots] = shares
-            self.n_capped += int(np.count_nonzero(status == solver.CAPPED))
-            predictions.append(predicted)
-        self._solved_logs[slots] = logs
+        predictions, status = self._problem.solve(np.ascontiguousarray(candidates, dtype=float))
+        for index, fold in zip(*status.nonzero()):
+            (c, gamma, epsilon), (train, test) = candidates[index], self._splits[fold]
+            train = train[self._weights[train] > 0]
+            model = reference_svr(c, gamma, epsilon, len(train))
+            model.fit(self._x[train], self._y[train], self._weights[train])
+            predictions[fold][index] = model.predict(self._x[test])
+            self.n_capped += 1
         self.n_solved += len(candidates)
         return predictions
 
@@ -79,38 +86,26 @@ class SVRObjective:
         if self._pool:
             self._pool.shutdown()
 
-    def _fit(
-        self, fold: "_Fold", candidates: np.ndarray, shares: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if not self._pool or len(candidates) * fold.y.size**2 < _WORTH_A_THREAD:
-            return fold.fit(candidates, shares)
-        # Slow fits are dealt out one by one; quick ones in one batch per thread.
-        size = 1 if fold.y.size > MAX_FREE else -(-len(candidates) // self._threads)
-        batches = [slice(start, start + size) for start in range(0, len(candidates), size)]
-        parts = self._pool.map(lambda batch: fold.fit(candidates[batch], shares[batch]), batches)
-        predicted, status = map(np.concatenate, zip(*parts))
-        return predicted, status
-
-
-class _Fold:
-    def __init__(self, x: np.ndarray, y: np.ndarray, x_test: np.ndarray) -> None:
-        self.x, self.y, self.x_test = x, np.ascontiguousarray(y, dtype=float), x_test
-        self.compiled = len(x) <= MAX_ROWS and len(x_test) <= 10 * MAX_ROWS
-        self.shares = np.zeros((_REMEMBERED, len(x) if self.compiled else 0))
-        if self.compiled:
-            self.distances = cdist(x, np.vstack([x, x_test]), "sqeuclidean")
-
-    def fit(self, candidates: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.y.size
-        if self.compiled:
-            predicted, status = solver.predict_population(
-                self.distances, self.y, candidates, shares, MAX_FREE, STEPS_PER_ROW * rows
+    def _set_up(self) -> FewRows | ManyRows:
+        x, y, weights = self._x, self._y, self._weights
+        rows = 1 + max(train.max() for train, _ in self._splits)
+        if rows <= min(MAX_FREE, MAX_ROWS) and len(x) <= _MAX_TESTED:
+            return FewRows(x, y, weights, self._splits, STEPS_PER_ROW * rows)
+        folds = [
+            Fold(
+                x[train],
+                y[train],
+                weights[train],
+                x[test],
+                _most_free(train.size, test.size),
+                STEPS_PER_ROW * train.size,
             )
-        else:
-            predicted = np.empty((len(candidates), len(self.x_test)))
-            status = np.full(len(candidates), solver.TOO_MANY_FREE)
-        for index in status.nonzero()[0]:
-            c, gamma, epsilon = candidates[index]
-            model = reference_svr(c, gamma, epsilon, rows).fit(self.x, self.y)
-            predicted[index] = model.predict(self.x_test)
-        return predicted, status
+            for train, test in self._splits
+        ]
+        return ManyRows(folds, self._pool)
+
+
+def _most_free(rows: int, tested: int) -> int:
+    if rows > MAX_ROWS or tested > _MAX_TESTED:
+        return 0
+    return rows if rows <= MAX_FREE else HAND_OVER_FREE

@@ -3,7 +3,6 @@
 import warnings
 from contextlib import closing
 from functools import partial
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -16,11 +15,14 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cellfade.models.fitness import forward_splits, mc_fitness, mc_splits
-from cellfade.models.objective import SVRObjective, reference_svr
+from cellfade.models.exact_svr import ExactSVR
+from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits, pooled_rmse
+from cellfade.models.inputs import checked_inputs, checked_rows
+from cellfade.models.objective import SVRObjective
 from cellfade.optimizers import minimize
 
 _NAMES = ("C", "gamma", "epsilon")
+_DEFAULT_FOLDS = 3
 _NEAR_BOUND = 0.01  # as a share of the bound itself
 
 
@@ -41,12 +43,12 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         "rmse" validates forward in time over `cv` folds (or over any scikit-learn splitter).
         "mc" is the PSO-SVR paper's fitness with `cv` parts and a = `r2_weight`.
     n_jobs
-        Threads over candidates. The result does not depend on it.
+        Threads over candidates, for more than 200 training rows. The result does not depend on it.
 
     Attributes
     ----------
     best_params_, best_fitness_, n_evaluations_, search_, svr_
-        The outcome, the whole search result, and scikit-learn's final fit.
+        The outcome, the whole search result, and the final fit, an `ExactSVR`.
     on_bound_
         The searched parameters that ended within 1% of a bound, so that the box chose them.
     n_capped_
@@ -68,7 +70,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         log_scale: bool | str = True,
         scale: bool | str = True,
         fitness: str = "rmse",
-        cv: Any = 3,
+        cv: Any = _DEFAULT_FOLDS,
         r2_weight: float = 1.0,
         search_options: dict[str, Any] | None = None,
         n_jobs: int | None = None,
@@ -89,26 +91,41 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, tune_on: tuple[ArrayLike, ArrayLike] | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        tune_on: tuple[ArrayLike, ArrayLike] | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
-        """Tune and fit. With `tune_on=(X, y)` the fitness is the RMSE there, which leaks them."""
-        x, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
-        self.x_scaler_ = MinMaxScaler().fit(x) if self.scale and self.scale != "target" else None
-        self.y_offset_ = float(target.min()) if self.scale else 0.0
-        self.y_span_ = (float(target.max()) - self.y_offset_ or 1.0) if self.scale else 1.0
+        """Tune and fit. With `tune_on=(X, y)` the fitness is the RMSE there, which leaks them.
+
+        `sample_weight` scales a row's C and its part in the fitness; a row of weight 0 is as good
+        as absent. `groups` goes to the splitter in `cv`.
+        """
+        x, target, weights = checked_rows(self, X, y, sample_weight, least=2)
+        counted = weights > 0
+        scales_x = self.scale and self.scale != "target"
+        self.x_scaler_ = MinMaxScaler().fit(x[counted]) if scales_x else None
+        self.y_offset_ = float(target[counted].min()) if self.scale else 0.0
+        self.y_span_ = (float(np.ptp(target[counted])) or 1.0) if self.scale else 1.0
         self.saw_test_ = tune_on is not None
         x, target = self._scaled_x(x), self._scaled_y(target)
 
         ranges = self._ranges()
         searched = ranges[:, 0] < ranges[:, 1]
+        fixed, columns = ranges[None, :, 0], np.flatnonzero(searched)
 
         def candidates(points: np.ndarray) -> np.ndarray:
-            rows = np.empty((len(points), 3))
-            rows[:] = ranges[:, 0]
-            rows[:, searched] = 10**points if self.log_scale else points
+            values = 10**points if self.log_scale else points
+            if values.shape[1] == len(_NAMES):
+                return values
+            rows = fixed.repeat(len(points), axis=0)
+            rows[:, columns] = values
             return rows
 
-        with closing(self._objective(x, target, tune_on)) as objective:
+        with closing(self._objective(x, target, weights, groups, tune_on)) as objective:
             self.search_ = minimize(
                 lambda points: objective(candidates(points)),
                 np.log10(ranges[searched]) if self.log_scale else ranges[searched],
@@ -128,16 +145,16 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         if self.n_capped_:
             message = f"{self.n_capped_} fits hit the solver's step cap; libsvm repeated them"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        self.svr_ = reference_svr(c, gamma, epsilon, len(x)).fit(x, target)
+        self.svr_ = ExactSVR(C=c, gamma=gamma, epsilon=epsilon).fit_checked(x, target, weights)
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        x = self._scaled_x(validate_data(self, X, dtype=float, reset=False))
-        return self.svr_.predict(x) * self.y_span_ + self.y_offset_
+        x = self._scaled_x(checked_inputs(self, X))
+        return self.svr_.predict_checked(x) * self.y_span_ + self.y_offset_
 
     def _scaled_x(self, x: np.ndarray) -> np.ndarray:
-        return self.x_scaler_.transform(x) if self.x_scaler_ else x
+        return x * self.x_scaler_.scale_ + self.x_scaler_.min_ if self.x_scaler_ else x
 
     def _scaled_y(self, y: np.ndarray) -> np.ndarray:
         return (np.asarray(y, dtype=float) - self.y_offset_) / self.y_span_
@@ -153,19 +170,48 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         return ranges
 
     def _objective(
-        self, x: np.ndarray, y: np.ndarray, tune_on: tuple[ArrayLike, ArrayLike] | None
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        weights: np.ndarray,
+        groups: ArrayLike | None,
+        tune_on: tuple[ArrayLike, ArrayLike] | None,
     ) -> SVRObjective:
-        build = partial(SVRObjective, threads=effective_n_jobs(self.n_jobs))
         if self.fitness not in ("rmse", "mc"):
             raise ValueError(f"fitness must be 'rmse' or 'mc', not {self.fitness!r}")
-        if tune_on is not None:
+        if groups is not None and (tune_on is not None or not hasattr(self.cv, "split")):
+            raise ValueError("groups would be ignored: they need a splitter as cv, and no tune_on")
+        if tune_on is None:
+            splits = self._splits(x, y, weights, groups)
+        else:
             x_test, y_test = validate_data(self, *tune_on, dtype=float, reset=False)
-            split = np.arange(len(x)), len(x) + np.arange(len(x_test))
+            splits = [(np.arange(len(x)), len(x) + np.arange(len(x_test)))]
             x, y = np.vstack([x, self._scaled_x(x_test)]), np.append(y, self._scaled_y(y_test))
-            return build(x, y, [split])
-        if self.fitness == "mc":
-            score = partial(mc_fitness, r2_weight=self.r2_weight)
-            return build(x, y, mc_splits(len(x), self.cv), score)
-        if isinstance(self.cv, Integral):
-            return build(x, y, forward_splits(len(x), int(self.cv)))
-        return build(x, y, list(check_cv(self.cv).split(x, y)))
+            weights = np.append(weights, np.ones(len(x_test)))
+
+        by_mc = self.fitness == "mc" and tune_on is None
+        tested = [test for _, test in splits]
+        scored = weights[tested[0] if by_mc else np.concatenate(tested)]
+        if not scored.any():
+            raise ValueError("every row that the fitness scores has a weight of zero")
+        score = partial(mc_fitness, r2_weight=self.r2_weight) if by_mc else partial(pooled_rmse)
+        score = partial(score, weights=scored if np.ptp(scored) else None)
+        return SVRObjective(x, y, splits, score, effective_n_jobs(self.n_jobs), weights=weights)
+
+    def _splits(
+        self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, groups: ArrayLike | None
+    ) -> list[Split]:
+        # scikit-learn would make KFold of a number or of None, and train on later cycles.
+        cv = _DEFAULT_FOLDS if self.cv is None else self.cv
+        if not (np.isscalar(cv) or getattr(cv, "shape", None) == ()):
+            if self.fitness == "mc":
+                raise ValueError("with fitness='mc', cv must be the number of parts")
+            every = np.arange(len(x))
+            return [(every[a], every[b]) for a, b in check_cv(cv).split(x, y, groups)]
+        if isinstance(cv, str) or cv != int(cv) or cv < 1:
+            raise ValueError(f"cv must be a whole number of folds or a splitter, not {cv!r}")
+        counted = np.flatnonzero(weights)
+        if counted.size < 2:
+            raise ValueError("validation needs two rows of some weight")
+        cut = mc_splits if self.fitness == "mc" else forward_splits
+        return [(counted[train], counted[test]) for train, test in cut(counted.size, int(cv))]

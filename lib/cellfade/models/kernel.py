@@ -1,0 +1,75 @@
+"""The RBF kernel, compiled so that it vectorises."""
+
+import math
+
+import numpy as np
+
+from cellfade.models.compiling import compiled, inner
+
+_LOG2_E = 1 / math.log(2)
+_LOWEST_POWER = -58.0  # of 2; less would be lost in any sum
+_SERIES = tuple(math.log(2) ** n / math.factorial(n) for n in range(12))  # of 2ˣ, to 1e-14
+_BLOCK = 256  # rows at a time, which stay in the processor's cache
+
+
+@inner
+def exponentiate(distances: np.ndarray, gamma: float, values: np.ndarray) -> None:
+    """exp(-gamma·d) as a power of two times a short series. libm's exp does not vectorise."""
+    rate, t = -gamma * _LOG2_E, _SERIES
+    for j in range(values.size):
+        power = max(rate * distances[j], _LOWEST_POWER)
+        whole = np.rint(power)
+        x = power - whole
+        x2 = x * x
+        x4 = x2 * x2
+        first = (t[0] + x * t[1]) + x2 * (t[2] + x * t[3])
+        second = (t[4] + x * t[5]) + x2 * (t[6] + x * t[7])
+        third = (t[8] + x * t[9]) + x2 * (t[10] + x * t[11])
+        # Adding 2⁵² leaves the biased exponent in the lowest bits, whence it is shifted in place.
+        bits = np.float64(whole + (2.0**52 + 1023)).view(np.int64)
+        values[j] = np.int64(bits << 52).view(np.float64) * (first + x4 * (second + x4 * third))
+
+
+@compiled
+def kernel_sum(
+    centres: np.ndarray, amounts: np.ndarray, columns: np.ndarray, gamma: float
+) -> np.ndarray:
+    """Σ amount·K(centre, x) for each x. `centres` has a row per point, `columns` one per input."""
+    total, distances, values = np.zeros(columns.shape[1]), np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, total.size, _BLOCK):
+        part = total[start : start + _BLOCK]
+        for k in range(amounts.size):
+            _distances(centres[k], columns, start, distances[: part.size])
+            exponentiate(distances, gamma, values[: part.size])
+            for j in range(part.size):
+                part[j] += amounts[k] * values[j]
+    return total
+
+
+@compiled
+def kernel_matrix(columns: np.ndarray, gamma: float) -> np.ndarray:
+    """The kernel among points, given as a row per input. In single precision, like libsvm's."""
+    size = columns.shape[1]
+    matrix, distances = np.empty((size, size), np.float32), np.empty(size)
+    for i in range(size):
+        _distances(columns[:, i], columns, 0, distances)
+        exponentiate(distances, gamma, matrix[i])
+    return matrix
+
+
+@inner
+def _distances(centre: np.ndarray, columns: np.ndarray, start: int, squared: np.ndarray) -> None:
+    for j in range(squared.size):
+        squared[j] = 0.0
+    # Four inputs a pass save on stores.
+    whole = centre.size // 4 * 4
+    for axis in range(0, whole, 4):
+        a, b, c, d = centre[axis], centre[axis + 1], centre[axis + 2], centre[axis + 3]
+        p, q = columns[axis, start:], columns[axis + 1, start:]
+        r, s = columns[axis + 2, start:], columns[axis + 3, start:]
+        for j in range(squared.size):
+            squared[j] += (p[j] - a) ** 2 + (q[j] - b) ** 2 + (r[j] - c) ** 2 + (s[j] - d) ** 2
+    for axis in range(whole, centre.size):
+        a, p = centre[axis], columns[axis, start:]
+        for j in range(squared.size):
+            squared[j] += (p[j] - a) ** 2

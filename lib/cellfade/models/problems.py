@@ -1,0 +1,109 @@
+"""What the solvers keep from one candidate to the next, for few rows and for many."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from cellfade.models import smo, solver
+from cellfade.models.fitness import Split
+from cellfade.models.kernel import kernel_sum
+
+_SOLUTIONS_OF_FEW, _SOLUTIONS_OF_MANY = 1024, 256  # that are kept as starts
+_LANES = 4  # rows of the kernel are padded to whole vectors
+
+
+class FewRows:
+    """All folds in one compiled call. They share a kernel, which is kept while gamma is."""
+
+    def __init__(
+        self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, splits: list[Split], max_steps: int
+    ) -> None:
+        rows = 1 + max(train.max() for train, _ in splits)
+        limits = np.array([np.bincount(train, weights[train], rows) for train, _ in splits])
+        spans = np.array([(a.min(), a.max() + 1, b.min(), b.max() + 1) for a, b in splits])
+        distances = np.zeros((rows, len(x) + -len(x) % _LANES))
+        distances[:, : len(x)] = cdist(x[:rows], x, "sqeuclidean")
+        kernel = distances, np.empty_like(distances), np.full(rows, -1.0)
+        memory = np.zeros((3, _SOLUTIONS_OF_FEW)), np.zeros((_SOLUTIONS_OF_FEW, len(splits), rows))
+        self._arguments = y, limits, spans, *kernel, *memory, rows, max_steps
+        self._solved = 0
+
+        # The solver predicts whole spans, side by side.
+        self._tested: list[slice | np.ndarray] = []
+        column = 0
+        for (_, test), (first, last) in zip(splits, spans[:, 2:]):
+            is_span = np.array_equal(test, np.arange(first, last))
+            whole = slice(column, column + last - first)
+            self._tested.append(whole if is_span else column + test - first)
+            column = whole.stop
+
+    def solve(self, candidates: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """For each fold a row of predictions per candidate, and a status by candidate and fold."""
+        predicted, status = solver.solve_population(candidates, self._solved, *self._arguments)
+        self._solved += len(candidates)
+        return [predicted[:, columns] for columns in self._tested], status
+
+
+class ManyRows:
+    """One candidate and fold at a time, on a pool of threads if there is one.
+
+    Starts come only from earlier calls, so the result is the same for any number of threads.
+    """
+
+    def __init__(self, folds: list["Fold"], pool: Executor | None) -> None:
+        self._folds, self._map = folds, pool.map if pool else map
+        self._shares = [np.zeros((_SOLUTIONS_OF_MANY, fold.y.size)) for fold in folds]
+        self._logs = np.zeros((_SOLUTIONS_OF_MANY, 3))
+        self._solved = 0
+
+    def solve(self, candidates: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """As for `FewRows`."""
+        logs = np.log(candidates + 1e-12)
+        nearest = cdist(logs, self._logs[: max(self._solved, 1)], "sqeuclidean").argmin(axis=1)
+        slots = (self._solved + np.arange(len(candidates))) % _SOLUTIONS_OF_MANY
+        predictions, statuses = [], []
+        for fold, known in zip(self._folds, self._shares):
+            shares = known[nearest]
+            predicted, status = zip(*self._map(fold.solve, candidates, shares))
+            known[slots] = shares
+            predictions.append(np.array(predicted))
+            statuses.append(status)
+        self._logs[slots] = logs
+        self._solved += len(candidates)
+        return predictions, np.transpose(statuses)
+
+
+class Fold:
+    """The active-set method while at most `max_free` coefficients are free, and SMO from there."""
+
+    def __init__(
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        weights: np.ndarray,
+        x_test: np.ndarray,
+        max_free: int,
+        max_steps: int,
+    ) -> None:
+        self.x, self.y, self.weights = x, y, weights
+        self._test_columns = np.ascontiguousarray(x_test.T)
+        self._max_free, self._max_steps = max_free, max_steps
+        if max_free:
+            self._distances = cdist(x, np.vstack([x, x_test]), "sqeuclidean")
+
+    def solve(self, candidate: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, int]:
+        """The predictions and the status. `shares` goes from the start to the solution."""
+        if self._max_free:
+            settings = self._max_free, self._max_steps, self.weights
+            (predicted,), (status,) = solver.predict_population(
+                self._distances, self.y, candidate[None], shares[None], *settings
+            )
+            if status != solver.TOO_MANY_FREE:
+                return predicted, status
+        c, gamma, epsilon = candidate
+        beta, limits = c * shares, c * self.weights
+        bias = smo.solve(self.x, self.y, limits, gamma, epsilon, beta)
+        shares[:] = np.where(np.abs(beta) < limits, beta / c, np.sign(beta) * self.weights)
+        predicted = kernel_sum(self.x[beta != 0], beta[beta != 0], self._test_columns, gamma)
+        return (predicted, solver.CAPPED) if bias is None else (predicted + bias, solver.SOLVED)
