@@ -3,13 +3,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from cellfade import AdaBoostSVR, SwarmSVR, metrics
+from cellfade import AdaBoostSVR, SwarmSVR, metrics, pipelines
 from cellfade.models.adaboost import boost
 from cellfade.models.fitness import forward_splits, mc, mc_fitness, mc_splits
-from cellfade.models.importance import forest_importance, oob_importance
+from cellfade.models.importance import _grow, forest_importance, oob_importance
+from cellfade.tasks import Task
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.random((80, 3)), columns=["strong", "weak", "noise"])
@@ -109,3 +112,77 @@ def test_a_value_on_its_bound_is_reported():
     search = {"gamma": 1.0, "random_state": 0, "population": 10, "iterations": 15}
     assert SwarmSVR(C=(0.001, 0.01), **search).fit(X, Y).on_bound_ == ["C"]
     assert SwarmSVR(C=1.0, gamma=(1e-4, 1e3), iterations=15).fit(X, Y).on_bound_ == []
+
+
+def searched(**settings):
+    return SwarmSVR(population=6, iterations=3, **settings)
+
+
+@pytest.mark.parametrize("cv", [np.int64(3), np.uint8(3), np.array(3), 3.0, None])
+def test_any_number_of_folds_validates_forward_in_time(cv):
+    forward, shuffled = (searched(cv=one).fit(X, Y).best_fitness_ for one in (3, KFold(3)))
+    assert searched(cv=cv).fit(X, Y).best_fitness_ == forward != shuffled
+
+
+def test_a_grid_search_over_folds_validates_forward_in_time():
+    best = GridSearchCV(searched(), {"cv": np.arange(3, 4)}, cv=2).fit(X, Y).best_estimator_
+    assert best.best_fitness_ == searched().fit(X, Y).best_fitness_
+
+
+@pytest.mark.parametrize("cv", [0, -1, 2.5, "3"])
+def test_a_bad_number_of_folds_is_refused(cv):
+    with pytest.raises(ValueError, match="whole number"):
+        searched(cv=cv).fit(X, Y)
+
+
+def test_groups_reach_the_splitter_and_are_never_ignored():
+    groups = np.arange(len(X)) % 4
+    by_hand = searched(cv=list(GroupKFold(4).split(X, Y, groups))).fit(X, Y)
+    grouped = searched(cv=GroupKFold(4)).fit(X, Y, groups=groups)
+    assert grouped.best_fitness_ == by_hand.best_fitness_
+    with pytest.raises(ValueError, match="groups would be ignored"):
+        searched().fit(X, Y, groups=groups)
+
+
+WEIGHTED = [searched(), searched(fitness="mc"), AdaBoostSVR(threshold=None)]
+
+
+@pytest.mark.parametrize("model", WEIGHTED)
+def test_a_row_of_no_weight_is_absent_and_others_count(model):
+    spoilt, weights = Y.mask(X.index % 7 == 0, 99.0), (X.index % 7 != 0) * 1.0
+    without = model.fit(X[weights > 0], Y[weights > 0]).predict(X)
+    assert_allclose(model.fit(X, spoilt, sample_weight=weights).predict(X), without, atol=1e-6)
+    uneven = weights * np.linspace(0.01, 3, len(X))
+    assert abs(model.fit(X, spoilt, sample_weight=uneven).predict(X) - without).max() > 1e-3
+
+
+@pytest.mark.parametrize("model", WEIGHTED)
+@pytest.mark.parametrize("weights", [[1.0] * 79, [-1.0] * 80, [np.nan] * 80, [0.0] * 80])
+def test_bad_weights_are_refused(model, weights):
+    with pytest.raises(ValueError, match="sample_weight"):
+        model.fit(X, Y, sample_weight=weights)
+
+
+def test_a_weight_in_the_mc_fitness_is_a_repeated_row():
+    predicted, y, counts = (
+        np.array([[1.0, 3, 2, 7]]),
+        np.array([1.0, 2, 3, 5]),
+        np.array([2, 1, 0, 3]),
+    )
+    assert mc(predicted, y, 2.0, counts) == approx(
+        mc(predicted.repeat(counts), y.repeat(counts), 2)
+    )
+
+
+def test_the_forest_is_scikit_learns():
+    forest, x, y = _grow(X, Y, seed=3, trees=7)
+    theirs = RandomForestRegressor(7, max_features=1 / 3, random_state=3).fit(x, y)
+    for (tree, left_out), own, bag in zip(forest, theirs, theirs.estimators_samples_, strict=True):
+        assert_allclose(tree(x).ravel(), own.predict(x))
+        assert set(np.flatnonzero(~left_out)) == set(bag)
+
+
+def test_least_squares_is_the_linear_baseline():
+    inputs = X.assign(constant=0.1, twin=3 * X.weak)
+    task = Task.split(pd.Series(X.index), inputs, Y + X.noise**2, 50)
+    assert_allclose(pipelines.least_squares(task), pipelines.linear(task).predicted)

@@ -14,8 +14,9 @@ import papermill
 import pytest
 
 from cellfade.paths import HOME
+from cellfade.workspace.replicate import select
 
-NOTEBOOKS = sorted(path.name for path in HOME.glob("notebooks/*.ipynb"))
+NOTEBOOKS = [path.name for path in select([])]
 RELEASE = "5ff18ad"
 TINY = {"seeds": 1, "budget": 0.02, "out": "out"}
 ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -30,7 +31,7 @@ BREAKAGES = {
     "boosting weight": (
         "02_adaboost_svr.ipynb",
         "from cellfade.models import adaboost as a\nsound = a.boost\n"
-        "a.boost = lambda weights, missed: (sound(weights, missed)[0], weights)",
+        "a.boost = lambda weights, *rest: (sound(weights, *rest)[0], weights)",
     ),
 }
 
@@ -51,7 +52,9 @@ def nbval(folder, name, breakage=""):
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-x", "-q", name]
     # Without NASA's raw files, the outputs must be the same as with them.
     environment = os.environ | ONE_CORE | {"CELLFADE_RAW": str(folder / "absent")}
-    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

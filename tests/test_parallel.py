@@ -3,6 +3,7 @@ from pandas.testing import assert_frame_equal
 
 import cellfade
 from cellfade.optimizers import METHODS
+from cellfade.parallel import once_per_sweep
 
 
 @pytest.fixture
@@ -46,3 +47,25 @@ def test_a_changed_constant_and_a_new_optimizer_reach_the_workers(monkeypatch):
     monkeypatch.undo()
     restored = cellfade.sweep(trial, seed=range(2), workers=2)
     assert restored.box.tolist() == [(0.01, 100)] * 2 and not restored.known.any()
+
+
+def test_a_shared_step_runs_once_per_sweep_and_no_result_outlives_it():
+    calls = []
+
+    @once_per_sweep
+    def step(cell, scale=1):
+        calls.append(cell)
+        return scale * len(calls)
+
+    def trial(cell, seed):
+        return {"one": step(cell), "ten": step(cell, scale=10)}
+
+    first, second = (cellfade.sweep(trial, cell="ab", seed=range(3), workers=1) for _ in range(2))
+    assert first.one.tolist() == [1, 1, 1, 3, 3, 3] and set(first.ten) == {20, 40}
+    assert set(second.one) == {5, 7} and [step("a"), step("a")] == [9, 10]
+
+
+def test_a_shared_step_reaches_the_workers():
+    double = once_per_sweep(lambda number: 2 * number)
+    table = cellfade.sweep(lambda n, seed: {"twice": double(n)}, n=[1, 2], seed=range(3), workers=2)
+    assert (table.twice == 2 * table.n).all()

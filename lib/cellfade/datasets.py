@@ -38,8 +38,7 @@ def load_cell(name: str) -> pd.DataFrame:
             f"{name!r} is not one of the stored cells ({', '.join(CELLS)}); "
             "read any other with cellfade.read_cell(path)"
         )
-    stored = _stored()
-    return stored[stored["cell"] == name].drop(columns="cell").reset_index(drop=True)
+    return _stored()[name].copy()
 
 
 def describe(names: list[str]) -> pd.DataFrame:
@@ -76,8 +75,10 @@ def rebuild() -> pd.DataFrame:
 
 
 @cache
-def _stored() -> pd.DataFrame:
-    return pd.read_csv(STORED_TABLE).fillna({"flags": ""})
+def _stored() -> dict[str, pd.DataFrame]:
+    cells = pd.read_csv(STORED_TABLE).fillna({"flags": ""}).groupby("cell")
+    # A copy joins the columns into a few blocks, which makes further copies quick.
+    return {name: rows.drop(columns="cell").reset_index(drop=True).copy() for name, rows in cells}
 
 
 if __name__ == "__main__":

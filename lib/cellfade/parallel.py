@@ -1,10 +1,14 @@
 """Independent runs through joblib: on this machine's cores, or on a Dask cluster."""
 
+import pickle
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from functools import lru_cache, wraps
 from importlib import import_module
 from itertools import product
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+from uuid import UUID, uuid4
 
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
@@ -14,6 +18,11 @@ from cellfade.errors import InputError
 
 # A worker imports these afresh, so a constant that the caller changed there has to travel.
 _TUNABLE = ("cellfade.pipelines", "cellfade.optimizers", "cellfade.models")
+# What `once_per_sweep` has worked out in the sweep that is running, if one is.
+_known: ContextVar[dict[tuple[UUID, bytes], Any] | None] = ContextVar("known", default=None)
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 def sweep(
@@ -29,8 +38,8 @@ def sweep(
     address. The table is the same whatever the workers.
     """
     cases = [dict(zip(axes, values)) for values in product(*axes.values())]
-    constants = _constants()
-    calls = (delayed(_call)(trial, case, constants) for case in cases)
+    constants, this_sweep = _constants(), uuid4()
+    calls = (delayed(_call)(trial, case, constants, this_sweep) for case in cases)
     # Workers get one BLAS thread each; so does a serial run, which then rounds alike.
     with ThreadpoolController().limit(limits=1):
         if scheduler:
@@ -39,11 +48,44 @@ def sweep(
         else:
             with parallel_config("loky", inner_max_num_threads=1):
                 results = Parallel(workers)(calls)
+    _known_in.cache_clear()
     return pd.DataFrame(
         case | dict(row)
         for case, result in zip(cases, results)
         for row in (result if isinstance(result, list) else [result])
     )
+
+
+def once_per_sweep(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Let the trials of a sweep share the result of a step that they have in common.
+
+    The step must depend on its arguments alone, and no trial may change its result. Nothing is
+    kept beyond the sweep, so an edit in a notebook never meets a stale result.
+    """
+    name = uuid4()  # the same in every worker's copy of the function
+
+    @wraps(function)
+    def shared(*args: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        return _look_up(name, function, args, named)
+
+    return shared
+
+
+def _look_up(name: UUID, function: Callable[..., Any], args: tuple, named: dict[str, Any]) -> Any:
+    if (known := _known.get()) is None:
+        return function(*args, **named)
+    try:
+        key = name, pickle.dumps((args, named))
+    except (pickle.PicklingError, TypeError, AttributeError):  # as for a lambda
+        return function(*args, **named)
+    if key not in known:
+        known[key] = function(*args, **named)
+    return known[key]
+
+
+@lru_cache(maxsize=1)
+def _known_in(sweep_id: UUID) -> dict[tuple[UUID, bytes], Any]:
+    return {}
 
 
 def _constants() -> dict[str, dict[str, Any]]:
@@ -58,10 +100,16 @@ def _is_constant(name: str) -> bool:
     return name.isupper() and not name.startswith("_")
 
 
-def _call(trial: Callable[..., Any], case: dict[str, Any], constants: dict[str, dict]) -> Any:
+def _call(
+    trial: Callable[..., Any], case: dict[str, Any], constants: dict[str, dict], sweep_id: UUID
+) -> Any:
     for name, values in constants.items():
         vars(import_module(name)).update(values)
-    return trial(**case)
+    outside = _known.set(_known_in(sweep_id))
+    try:
+        return trial(**case)
+    finally:
+        _known.reset(outside)
 
 
 def _dask_client(address: str) -> Any:

@@ -25,6 +25,7 @@ from cellfade.models.fitness import forward_splits, mc_fitness, mc_splits
 from cellfade.models.importance import forest_importance, oob_importance, top_features
 from cellfade.models.objective import SVRObjective
 from cellfade.models.swarm_svr import SwarmSVR
+from cellfade.parallel import once_per_sweep
 from cellfade.tasks import Task
 
 # The PSO-SVR paper states none of these.
@@ -37,6 +38,7 @@ PSO_SETTINGS: dict[str, tuple] = {
 # The IWOA-SVM paper's box, which also fits the ISSA-SVR paper's upper bounds.
 BOX = (0.01, 100.0)
 EPSILON_RANGE = (0.001, 0.1)
+_CONSTANT_BELOW = 1e-13  # an input's spread over its mean: less is rounding
 
 
 class Fit(NamedTuple):
@@ -64,7 +66,7 @@ def report(task: Task, fit: Fit, factor: float = 1.0) -> dict[str, Any]:
 
     `factor` converts the unit of the errors, as from a fraction to points.
     """
-    baseline = linear(task.using(fit.features)).predicted
+    baseline = least_squares(task if fit.features == list(task.X) else task.using(fit.features))
     row = replace(task, y=factor * task.y).report(factor * fit.predicted, factor * baseline)
     return row | {"predicted": fit.predicted} | tuning(fit.model)
 
@@ -132,13 +134,15 @@ def score_pso_settings(
     x, (_, y_train) = task.X.to_numpy(), task.training
     pairs = list(product(choices["C"], choices["epsilon"]))
     gammas = gamma_of(np.geomspace(*(sigma_range or SIGMA_RANGE_CYCLES), sigmas))
-    grid = np.array([[(c, gamma, epsilon) for gamma in gammas] for c, epsilon in pairs])
+    # Neighbours in this order share their kernel.
+    grid = np.array([[(c, gamma, epsilon) for c, epsilon in pairs] for gamma in gammas])
     on_test = SVRObjective(x, task.y, [(np.flatnonzero(task.train), np.flatnonzero(~task.train))])
     score = partial(mc_fitness, r2_weight=r2_weight)
     rows = []
     for parts in (parts for parts in choices["parts"] if parts <= len(y_train)):
         fitness = SVRObjective(x[task.train], y_train, mc_splits(len(y_train), parts), score)
-        fittest = np.array([line[fitness(line).argmin()] for line in grid])
+        best = np.argmin([fitness(same_gamma) for same_gamma in grid], axis=0)
+        fittest = grid[best, np.arange(len(pairs))]
         rows += [(*pair, parts, rmse) for pair, rmse in zip(pairs, on_test(fittest))]
     return pd.DataFrame(rows, columns=["C", "epsilon", "parts", "rmse"])
 
@@ -161,31 +165,45 @@ def grid_svr(
     return fit_regressor(task, model, tune_on_test)
 
 
+def boosted_svr(
+    task: Task,
+    seed: int = 0,
+    budget: float = 1.0,
+    tune_on_test: bool = False,
+    *,
+    grid: Mapping[str, Any] | None = None,
+    rounds: int = 20,
+    **boosting: Any,
+) -> tuple[Fit, Fit]:
+    """An SVR tuned by `grid_svr` with the settings in `grid`, and an ensemble of its like.
+
+    The threshold comes from the training residuals. `boosting` goes to `AdaBoostSVR`.
+    """
+    single = _shared_grid_svr(task, budget, tune_on_test, **(grid or {}))
+    settings = {"threshold": None, "random_state": seed} | single.model.best_params_ | boosting
+    ensemble = fit_regressor(task, AdaBoostSVR(spend(rounds, budget), **settings))
+    # The ensemble inherits the single SVR's tuning, and with it any leak.
+    for name in ("best_params_", "on_bound_", "saw_test_"):
+        setattr(ensemble.model, name, getattr(single.model, name))
+    return single, ensemble
+
+
+_shared_grid_svr = once_per_sweep(grid_svr)  # a grid does not depend on the seed
+
+
 def adaboost_svr(
     task: Task,
     seed: int = 0,
     budget: float = 1.0,
     features: int = 5,
     tune_on_test: bool = False,
-    *,
-    rounds: int = 20,
-    **boosting: Any,
+    **settings: Any,
 ) -> Fit:
-    """The most important features by out-of-bag permutation, then boosting of a tuned SVR.
-
-    The threshold comes from the training residuals. `boosting` goes to `AdaBoostSVR`.
-    """
+    """The most important features by out-of-bag permutation, then `boosted_svr`."""
     if task.X.shape[1] > features:
-        task = task.using(
-            top_features(oob_importance(*task.training, seed, spend(100, budget)), features)
-        )
-    single = grid_svr(task, budget, tune_on_test).model
-    settings = {"threshold": None, "random_state": seed} | single.best_params_ | boosting
-    fit = fit_regressor(task, AdaBoostSVR(spend(rounds, budget), **settings))
-    # The ensemble inherits the single SVR's tuning, and with it any leak.
-    for name in ("best_params_", "on_bound_", "saw_test_"):
-        setattr(fit.model, name, getattr(single, name))
-    return fit
+        ranking = oob_importance(*task.training, seed, spend(100, budget))
+        task = task.using(top_features(ranking, features))
+    return boosted_svr(task, seed, budget, tune_on_test, **settings)[1]
 
 
 def issa_svr(
@@ -254,6 +272,15 @@ def persistence(task: Task) -> Fit:
 def linear(task: Task) -> Fit:
     """Least squares on the task's inputs: a straight line where the input is the cycle number."""
     return fit_regressor(task, make_pipeline(StandardScaler(), LinearRegression()))
+
+
+def least_squares(task: Task, X: pd.DataFrame | None = None) -> np.ndarray:
+    """What `linear` predicts, for all rows or for X, without the cost of a scikit-learn model."""
+    x, y = task.X.to_numpy(float), task.y[task.train]
+    centre, spread = x[task.train].mean(axis=0), x[task.train].std(axis=0)
+    spread = np.where(spread > _CONSTANT_BELOW * np.abs(centre), spread, 1.0)
+    slopes, *_ = np.linalg.lstsq((x[task.train] - centre) / spread, y - y.mean())
+    return ((x if X is None else X.to_numpy(float)) - centre) / spread @ slopes + y.mean()
 
 
 def ridge(task: Task) -> Fit:

@@ -31,11 +31,11 @@ class Task:
 
     @property
     def training(self) -> tuple[pd.DataFrame, np.ndarray]:
-        return self.X[self.train], self.y[self.train]
+        return self.X.take(np.flatnonzero(self.train)), self.y[self.train]
 
     @property
     def testing(self) -> tuple[pd.DataFrame, np.ndarray]:
-        return self.X[~self.train], self.y[~self.train]
+        return self.X.take(np.flatnonzero(~self.train)), self.y[~self.train]
 
     def using(self, features: list[str]) -> "Task":
         return replace(self, X=self.X[features])

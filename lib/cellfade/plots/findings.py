@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 
 from cellfade.plots.style import COLOURS, colour_of, log_axis, panels
 
+_CROWDED = 200  # readings in a figure
+
 
 def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
     figure, (left, right) = panels(2, height_in=2.9, sharey=True)
@@ -44,10 +46,11 @@ def readings_figure(
     figure, (axes,) = panels(height_in=2.4)
     rows = ranked.sort_values("headline_rmse", kind="stable")
     rows = rows.assign(place=rows.groupby(by).cumcount() + 1)
+    size = 2.5 if len(rows) > _CROWDED else 4.5
     for (value, own), colour, marker in zip(rows.groupby(by), repeat(COLOURS), repeat("os^Dv<")):
         label = f"{by.replace('_', ' ')}: {value}"
         axes.plot(
-            own["place"], own["headline_rmse"], marker, color=colour, ms=2.5, mew=0, label=label
+            own["place"], own["headline_rmse"], marker, color=colour, ms=size, mew=0, label=label
         )
     kept = rows[rows["kept"] == "yes"]
     ring = {"markersize": 11, "markerfacecolor": "none", "color": "black"}
