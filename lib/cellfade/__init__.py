@@ -6,6 +6,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 # Names load on first use, so that `cellfade --help` does not wait for the scientific stack.
+# __init__.pyi lists them for type checkers.
 _HOMES = {
     "AdaBoostSVR": "models.adaboost",
     "InputError": "errors",

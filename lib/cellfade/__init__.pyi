@@ -1,0 +1,32 @@
+# What type checkers and editors read, as they cannot follow the lazy names of __init__.py.
+
+from cellfade.datasets import load_cell
+from cellfade.errors import InputError
+from cellfade.estimation import estimate
+from cellfade.evaluation import benchmark
+from cellfade.forecasting.outlook import forecast
+from cellfade.kin import load_sisters
+from cellfade.metrics import end_of_life, remaining_life
+from cellfade.models.adaboost import AdaBoostSVR
+from cellfade.models.swarm_svr import SwarmSVR
+from cellfade.optimizers import minimize
+from cellfade.parallel import sweep
+from cellfade.readers.cell import read_cell, read_cells
+
+__version__: str
+__all__ = [
+    "AdaBoostSVR",
+    "InputError",
+    "SwarmSVR",
+    "benchmark",
+    "end_of_life",
+    "estimate",
+    "forecast",
+    "load_cell",
+    "load_sisters",
+    "minimize",
+    "read_cell",
+    "read_cells",
+    "remaining_life",
+    "sweep",
+]
