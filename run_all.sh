@@ -14,32 +14,76 @@ usage: ./run_all.sh                 regenerate every figure and table
        ./run_all.sh --out DIR       write elsewhere
        ./run_all.sh --test          ruff, mypy, pytest and nbval
        ./run_all.sh --lab           open JupyterLab
-Set PYTHON to choose the interpreter that creates .venv.
+Set PYTHON to choose the interpreter that creates .venv (3.11 to 3.14).
 EOF
 }
 
-find_python() {
+# Succeeds if constraints.txt has wheels for this interpreter, and otherwise prints why not.
+suits() {
+  "$1" -c 'import platform, sys
+version = "%d.%d" % sys.version_info[:2]
+if not (3, 11) <= sys.version_info[:2] <= (3, 14):
+    sys.exit("is Python " + version)
+if sys.platform == "darwin" and platform.machine() == "x86_64":
+    sys.exit("is Python " + version + " for Intel macOS")' 2>&1
+}
+
+why_not() {
+  if command -v -- "$1" >/dev/null; then
+    suits "$1" | head -n 1 || true
+  else
+    echo "cannot be run"
+  fi
+}
+
+refuse() {
+  cat >&2 <<EOF
+run_all.sh: $1
+The pinned libraries need Python 3.11 to 3.14, and have no wheels for Intel macOS.
+$2
+Or do without the pins, on Python 3.11 or later (on an Intel Mac, up to 3.13). Results may then
+differ a little from the committed ones. In $root:
+  python3 -m venv ~/cellfade-env && source ~/cellfade-env/bin/activate
+  pip install --prefer-binary ".[lab]"
+  cellfade replicate
+EOF
+  exit 1
+}
+
+# Sets $base to the interpreter that makes .venv.
+choose_python() {
+  local candidate found="" choose="Set PYTHON to a suitable one, as in PYTHON=python3.13 ./run_all.sh"
+  if [[ -n ${PYTHON:-} ]] && ! suits "$PYTHON" >/dev/null; then
+    refuse "PYTHON=$PYTHON $(why_not "$PYTHON")." "$choose"
+  fi
+  if [[ -e $python || -L $python ]]; then
+    suits "$python" >/dev/null ||
+      refuse "$python $(why_not "$python")." "Remove $root/.venv, and run this again."
+    base=$python # another one would leave a mix of two Pythons
+    return
+  fi
   for candidate in ${PYTHON:+"$PYTHON"} python3 python3.11 python3.12 python3.13 python3.14 python; do
-    if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
-      echo "$candidate"
+    if suits "$candidate" >/dev/null; then
+      base=$candidate
       return
+    elif command -v "$candidate" >/dev/null; then
+      found+=$'\n'"  $candidate $(why_not "$candidate")"
     fi
   done
-  echo "run_all.sh: needs Python 3.11 or later" >&2
-  return 1
+  refuse "found no suitable Python.$found" "$choose"
 }
 
 set_up() {
   # The folder is part of the stamp, because a virtual environment cannot be moved.
   local stamp="$root/.venv/.cellfade-stamp" wanted base
+  choose_python
   wanted="$root $(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum)"
   if [[ -x $python && $(cat "$stamp" 2>/dev/null) == "$wanted" ]]; then
     return
   fi
   echo "Setting up .venv (once; a few minutes)" >&2
-  base=$(find_python)
   "$base" -m venv "$root/.venv"
-  (cd "$root" && "$python" -m pip install --quiet --constraint constraints.txt --editable ".[test,dask,formats]") >&2
+  (cd "$root" && "$python" -m pip install --quiet --constraint constraints.txt --editable ".[dask,formats,lab,test]") >&2
   echo "$wanted" >"$stamp"
 }
 

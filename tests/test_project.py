@@ -1,4 +1,4 @@
-"""The environment files, the layering, the help and the docs' examples."""
+"""The version, the layering, the help and the docs' examples."""
 
 import ast
 import graphlib
@@ -26,14 +26,10 @@ PAGES = [
 COMMANDS = ["replicate", "check", "fetch", "cycles", "forecast", "estimate", "benchmark"]
 
 
-def test_conda_gets_the_same_pinned_environment():
-    project = tomllib.loads((HOME / "pyproject.toml").read_text())["project"]
-    pins = project["dependencies"] + sum(project["optional-dependencies"].values(), [])
-    *conda, pip = yaml.safe_load((HOME / "environment.yml").read_text())["dependencies"]
-    assert all("==" in pin for pin in pins) and f"python{project['requires-python']}" in conda
-    assert sorted(line for line in pip["pip"] if not line.startswith("-")) == sorted(pins)
-    assert project["version"] == cellfade.__version__
-    assert yaml.safe_load((HOME / "CITATION.cff").read_text())["version"] == cellfade.__version__
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((HOME / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    citation = yaml.safe_load((HOME / "CITATION.cff").read_text(encoding="utf-8"))
+    assert project["version"] == citation["version"] == cellfade.__version__
 
 
 def imports():
@@ -44,7 +40,7 @@ def imports():
             ".__init__"
         )
         graph[name] = set()
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 graph[name] |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
@@ -86,21 +82,21 @@ def test_each_help_has_a_valid_example_and_each_option_is_documented(cli, comman
     status, out, _ = cli(command, "--help")
     example = shlex.split(out.split("example:")[1])
     assert status == 0 and build_parser().parse_args(example[1:]).command == command
-    manual = "".join(page.read_text() for page in PAGES)
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [flag for flag in re.findall(r"--[a-z][\w-]+", out) if flag not in manual] == []
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
-    (tmp_path / "a.csv").write_text("old")
+    (tmp_path / "a.csv").write_text("old", encoding="utf-8")
     with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "a.csv") as scratch:
-        scratch.write_text("half")
+        scratch.write_text("half", encoding="utf-8")
         raise KeyboardInterrupt
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["old"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(HOME)))
 def test_links_and_examples(page, tmp_path, monkeypatch, cli):
-    text = page.read_text()
+    text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 
