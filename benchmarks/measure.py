@@ -24,5 +24,6 @@ def _timed(call: Callable[[], Any], warm_up: Callable[[], Any]) -> tuple[float, 
     result = call()
     seconds = time.perf_counter() - started
     # Unlike ru_maxrss, this peak is not inherited from the parent.
-    peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    peak_kb = re.findall(r"VmHWM:\s*(\d+)", status)[0]
     return seconds, int(peak_kb) / 1024, result

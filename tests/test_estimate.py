@@ -100,7 +100,7 @@ def test_named_cycles_are_marked_and_not_scored(tmp_path, cli):
     words = ["--train", 60, "--leave-out", "71-100", "--json", "--plot", tmp_path / "plot.svg"]
     _, out, err = cli("estimate", path, *words)
     assert json.loads(out)["score"]["cycles"] == len(CELL) - 90 and "cycles 71 to 100" in err
-    assert "left out" in (tmp_path / "plot.svg").read_text()
+    assert "left out" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
 
 def test_a_sister_of_quite_another_size_is_queried():
