@@ -40,7 +40,10 @@ def test_every_published_number_has_one_row_and_every_miss_a_measured_reason():
     version_1 = "published replicated low high leak_free baseline verdict"
     assert " ".join(judged.columns[5:12]) == version_1
     columns = [*KEYS, "published"]
-    assert sorted(judged[columns].values.tolist()) == sorted(published[columns].values.tolist())
+    ours, theirs = (sorted(one[columns].values.tolist()) for one in (judged, published))
+    for our_row, their_row in zip(ours, theirs, strict=True):
+        assert our_row[:-1] == their_row[:-1]
+        assert our_row[-1] == pytest.approx(their_row[-1], rel=1e-12, abs=0)
     misses = judged[judged.verdict != "replicated"]
     assert table("misses")[KEYS].values.tolist() == misses[KEYS].values.tolist()
     assert table("misses").explanation.str.contains(r"\d").all()

@@ -145,7 +145,7 @@ def _holds(layout: Layout, role: str, pattern: str) -> bool:
 
 
 def _is_blank(chunk: pd.DataFrame) -> pd.Series:
-    return (chunk.isna() | chunk.isin([""])).all(axis=1)
+    return (chunk.isna() | chunk.eq("")).all(axis=1)
 
 
 def _convert(

@@ -26,6 +26,9 @@ _BOMS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Before 3.1, pandas misreads a float's last digits unless asked; since then, asking is deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 class TextSheet:
@@ -80,6 +83,7 @@ class TextSheet:
                     skipinitialspace=self.delimiter != " ",
                     skip_blank_lines=False,
                     low_memory=False,
+                    **_EXACT_FLOATS,
                 )
                 if len(chunk) != len(numbers):
                     raise InputError(f"{self.name}: unbalanced quotes after line {numbers[0]}")
