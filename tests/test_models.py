@@ -8,7 +8,16 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from cellfade import AdaBoostSVR, SwarmSVR, metrics, pipelines
+from cellfade import (
+    AdaBoostSVR,
+    InputError,
+    SwarmSVR,
+    benchmark,
+    forecast,
+    load_cell,
+    metrics,
+    pipelines,
+)
 from cellfade.models.adaboost import boost
 from cellfade.models.fitness import forward_splits, mc, mc_fitness, mc_splits
 from cellfade.models.importance import _grow, forest_importance, oob_importance
@@ -186,3 +195,12 @@ def test_least_squares_is_the_linear_baseline():
     inputs = X.assign(constant=0.1, twin=3 * X.weak)
     task = Task.split(pd.Series(X.index), inputs, Y + X.noise**2, 50)
     assert_allclose(pipelines.least_squares(task), pipelines.linear(task).predicted)
+
+
+@pytest.mark.parametrize("budget", [-1, 0, np.nan, np.inf])
+def test_a_budget_that_cannot_be_meant_is_refused(budget):
+    table = load_cell("B0005")
+    with pytest.raises(InputError, match="budget"):
+        forecast(table, method="issa-svr", budget=budget)
+    with pytest.raises(InputError, match="budget"):
+        benchmark({"B0005": table}, budget=budget)

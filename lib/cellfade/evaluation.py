@@ -17,6 +17,7 @@ from cellfade.errors import InputError
 from cellfade.forecasting.cuts import CUT_SHARES, draw_cuts
 from cellfade.forecasting.history import MIN_CYCLES
 from cellfade.parallel import sweep
+from cellfade.pipelines import check_budget
 from cellfade.readers.cell import read_cells
 
 __all__ = [
@@ -69,6 +70,7 @@ def benchmark(
     drawn from its family, by default all. For estimates, each family is held out in `folds` groups
     of whole cells.
     """
+    check_budget(budget)
     if cuts < 1 or folds < 2:
         raise InputError("needs at least one cut and two folds")
     if sisters is not None and sisters < 0:

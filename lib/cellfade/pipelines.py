@@ -20,6 +20,7 @@ from sklearn.linear_model import LinearRegression, RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from cellfade.errors import InputError
 from cellfade.models.adaboost import AdaBoostSVR
 from cellfade.models.fitness import forward_splits, mc_fitness, mc_splits
 from cellfade.models.importance import forest_importance, oob_importance, top_features
@@ -54,7 +55,13 @@ def fit_regressor(task: Task, model: Any, tune_on_test: bool = False) -> Fit:
 
 def spend(count: int, budget: float, least: int = 1) -> int:
     """A share of a full run's iterations, trees or grid points."""
+    check_budget(budget)
     return max(round(count * budget), least)
+
+
+def check_budget(budget: float) -> None:
+    if not 0 < budget < np.inf:
+        raise InputError(f"budget must be a number above 0, not {budget!r}")
 
 
 def gamma_of(sigma: Any) -> Any:

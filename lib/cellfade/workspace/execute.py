@@ -76,6 +76,7 @@ def _work(
         "JUPYTER_PREFER_ENV_PATH": "1",  # this Python's kernel, whatever others are installed
         "LOKY_MAX_CPU_COUNT": str(cores),
         "PYTHONWARNINGS": ",".join(filter(None, filters)),
+        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger
         "OPENBLAS_NUM_THREADS": "1",
         "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
     }
