@@ -201,6 +201,6 @@ def test_least_squares_is_the_linear_baseline():
 def test_a_budget_that_cannot_be_meant_is_refused(budget):
     table = load_cell("B0005")
     with pytest.raises(InputError, match="budget"):
-        forecast(table, method="issa-svr", budget=budget)
+        forecast(table, method="pso-svr", budget=budget)
     with pytest.raises(InputError, match="budget"):
         benchmark({"B0005": table}, budget=budget)
