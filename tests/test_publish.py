@@ -32,7 +32,7 @@ def names(folder):
 def home(tmp_path, monkeypatch, cli):
     home = SimpleNamespace(path=tmp_path, notebooks=tmp_path / "notebooks", meanwhile=lambda: None)
 
-    def execute_all(jobs, folder):
+    def execute_all(jobs, folder, after):
         home.meanwhile()
         for source in jobs:
             (folder / source.name).write_bytes(source.read_bytes() + b"\n")
@@ -178,6 +178,6 @@ def test_a_parameter_is_read_by_the_type_of_its_default(tmp_path, monkeypatch):
     ],
 )
 def test_a_value_that_cannot_be_meant_is_refused_at_once(tmp_path, monkeypatch, cli, pair):
-    monkeypatch.setattr(replicate, "execute_all", lambda *_: pytest.fail("it ran"))
+    monkeypatch.setattr(replicate, "execute_all", lambda *_, **__: pytest.fail("it ran"))
     status, _, err = cli("replicate", "03", "-p", pair, "--out", tmp_path / "out")
     assert status == 1 and f"{pair.split('=')[0]} must" in err and not names(tmp_path)

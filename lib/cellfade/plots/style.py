@@ -137,7 +137,7 @@ def _finish(figure: Figure, note: str) -> None:
         columns = max(min(len(entries), 118 // (max(map(len, entries)) + 10)), 1)
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     if note:
-        figure.suptitle(note, fontsize=7.5, style="italic")
+        figure.suptitle(note, fontsize=7.5, color="0.25")  # italics would embed a second font
     # Lay out once, not once per file.
     ConstrainedLayoutEngine().execute(figure)
     figure.set_layout_engine(None)

@@ -28,6 +28,9 @@ STUDY = (
     "07_your_own_cell",
     "08_playground",
 )
+# So that the cores finish together. Any other notebook may be long, and starts before these.
+_LONGEST_FIRST = [STUDY[number] for number in (6, 4, 3, 5, 1, 2, 0, 7, 8)]
+_NO_VERDICTS = STUDY[6:9]
 
 
 def select(names: list[str]) -> list[Path]:
@@ -131,10 +134,17 @@ def _execute(jobs: dict[Path, dict[str, Any]], sources: dict[Path, bytes], folde
         with writing_to(copies):
             for path, content in sources.items():
                 (copies / path.name).write_bytes(content)
-        for is_overview in (False, True):  # the overview reads the others' verdicts
-            batch = [path for path in jobs if is_overview == (path.name < "01")]
-            if batch:
-                execute_all({copies / path.name: jobs[path] for path in batch}, folder)
+        place = {stem: n for n, stem in enumerate(_LONGEST_FIRST)}
+        order = sorted(jobs, key=lambda path: place.get(path.stem, -1))
+        # The overview reads the others' verdicts.
+        overviews = [copies / path.name for path in order if path.name < "01"]
+        judging = [
+            copies / path.name
+            for path in order
+            if path.name >= "01" and path.stem not in _NO_VERDICTS
+        ]
+        ordered = {copies / path.name: jobs[path] for path in order}
+        execute_all(ordered, folder, after=dict.fromkeys(overviews, judging))
 
 
 def _write_pages(notebooks: list[Path], stage: Path, destination: Destination) -> None:

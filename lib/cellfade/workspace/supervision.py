@@ -6,7 +6,6 @@ environment, and a variable with a random name marks them. A guard process stops
 if the command dies. It runs this file as a script, so the file imports nothing from cellfade.
 """
 
-import multiprocessing
 import os
 import secrets
 import subprocess
@@ -14,7 +13,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker
 
 import psutil
 
@@ -26,14 +24,11 @@ _POLL_S = 0.05
 @contextmanager
 def supervised() -> Iterator[None]:
     """All processes that start within the block, and theirs, end with it or with this process."""
-    if sys.platform != "win32":
-        resource_tracker.ensure_running()  # it serves this whole process, so must not be marked
     with guarded() as (mark, guard_pid):
         try:
             yield
         finally:
             _stop(mark, guard_pid)
-            multiprocessing.active_children()  # collects those that have ended
 
 
 @contextmanager
