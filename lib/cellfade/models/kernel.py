@@ -1,4 +1,4 @@
-"""The RBF kernel, compiled so that it vectorises."""
+"""The RBF kernel and other loops that the solvers share, written so that they vectorise."""
 
 import math
 
@@ -73,3 +73,12 @@ def _distances(centre: np.ndarray, columns: np.ndarray, start: int, squared: np.
         a, p = centre[axis], columns[axis, start:]
         for j in range(squared.size):
             squared[j] += (p[j] - a) ** 2
+
+
+@inner
+def place_of(value: float, scores: np.ndarray) -> int:
+    """Unlike argmax, a maximum and then this search both vectorise."""
+    place = np.int32(0)
+    for k in range(scores.size):
+        place = max(place, np.int32(k) if scores[k] == value else np.int32(0))
+    return int(place)

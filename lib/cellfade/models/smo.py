@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cellfade.models.compiling import compiled, inner
-from cellfade.models.kernel import kernel_matrix, kernel_sum
+from cellfade.models.kernel import kernel_matrix, kernel_sum, place_of
 from cellfade.models.solver import ROUNDING
 
 TOLERANCE = 1e-3  # on the gap between the most and the least bias that any row allows
@@ -95,14 +95,14 @@ def _optimise_pairs(
             top, bottom = max(top, scores[k]), min(bottom, errors[k] - falling[k])
         if top - bottom < aim:
             return
-        i = _place_of(top, scores)
+        i = place_of(top, scores)
 
         first, best = kernel[i], np.float32(0)
         for k in range(size):
             lead = max(top - (errors[k] - falling[k]), np.float32(0))
             scores[k] = lead * lead / max(np.float32(1) - first[k], _FLATTEST)
             best = max(best, scores[k])
-        j = _place_of(best, scores)
+        j = place_of(best, scores)
 
         # A step ends where either coefficient meets zero or its limit.
         ceiling, floor = (0.0 if beta[i] < 0 else limits[i]), (0.0 if beta[j] > 0 else -limits[j])
@@ -124,12 +124,3 @@ def _slopes(beta: float, limit: float, epsilon: float) -> tuple[float, float]:
     above = _BARRED if beta >= limit else -epsilon if beta < 0 else epsilon
     below = -_BARRED if beta <= -limit else epsilon if beta > 0 else -epsilon
     return above, below
-
-
-@inner
-def _place_of(value: float, scores: np.ndarray) -> int:
-    """Unlike argmax, a maximum and then this search both vectorise."""
-    place = np.int32(0)
-    for k in range(scores.size):
-        place = max(place, np.int32(k) if scores[k] == value else np.int32(0))
-    return int(place)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy import uint64
 
 from cellfade.models.compiling import compiled, inner
-from cellfade.models.kernel import exponentiate
+from cellfade.models.kernel import exponentiate, place_of
 
 SOLVED, CAPPED, TOO_MANY_FREE = 0, 1, 2
 TOLERANCE = 1e-7  # on the optimality conditions; libsvm's default is 1e-3
@@ -129,7 +129,7 @@ def solve_population(
             shares, limits = memory[slot, fold], weights[fold]
             start, stop = uint64(spans[fold, 0]), uint64(spans[fold, 1])
             for i in range(start, stop):
-                work.residual[i], work.counted[i] = y[i] / c, 0.0
+                work.residual[i], work.counted[i] = y[i] * (1 / c), 0.0
             bias, status[index, fold] = _solve(
                 kernel,
                 gamma,
@@ -172,10 +172,8 @@ def _recall(
             + (logs[1, k] - point[1]) ** 2
             + (logs[2, k] - point[2]) ** 2
         )
-    nearest = slot
-    for k in range(known):
-        if apart[k] < least:
-            least, nearest = apart[k], k
+        least = min(least, apart[k])
+    nearest = place_of(least, apart[:known])
     logs[0, slot], logs[1, slot], logs[2, slot] = point
     for fold in range(memory.shape[1]):
         source, target = memory[nearest, fold], memory[slot, fold]
@@ -234,17 +232,16 @@ def _solve(
                 continue
             _catch_up(kernel, gamma, beta, start, stop, work)
 
-        worst, entering = tolerance, stop
+        worst, violations = 0.0, work.amounts
         for i in range(start, stop):
             error = work.residual[i] - bias
-            violation = max(work.low[i] - error, error - work.high[i])
-            if violation > worst:
-                worst, entering = violation, i
-        if entering == stop:
+            violations[i] = max(work.low[i] - error, error - work.high[i])
+            worst = max(worst, violations[i])
+        if worst <= tolerance:
             return _final_bias(beta, limits, epsilon, bias, start, stop, work), SOLVED
         if count == len(free):
             return bias, TOO_MANY_FREE
-        free[count] = entering
+        free[count] = entering = start + uint64(place_of(worst, violations[start:stop]))
         side[count] = np.sign(beta[entering] or work.residual[entering] - bias)
         work.low[entering], work.high[entering] = -_UNBOUNDED, _UNBOUNDED
         _fill_row(kernel, entering, gamma)
@@ -368,11 +365,17 @@ def _newton_step(count: int, imbalance: float, work: _Work) -> float:
     if count == 1:  # Σβ = 0 holds a lone coefficient still
         step[0] = 0.0
         return bias
-    for k in range(count - 1, -1, -1):
-        row, rest = work.factor[k], gaps[k] - bias * ones[k]
-        for j in range(uint64(k + 1), uint64(count)):
-            rest -= row[j] * step[j]
-        step[k] = rest * work.inverse[k]
+    # Back-substitution, two rows a pass: each pass has to wait for the one before.
+    factor, inverse = work.factor, work.inverse
+    if count % 2:
+        step[count - 1] = (gaps[count - 1] - bias * ones[count - 1]) * inverse[count - 1]
+    for k in range(count // 2 * 2 - 2, -1, -2):
+        upper, lower, above, below = factor[k], factor[k + 1], 0.0, 0.0
+        for j in range(uint64(k + 2), uint64(count)):
+            above += upper[j] * step[j]
+            below += lower[j] * step[j]
+        step[k + 1] = last = (gaps[k + 1] - bias * ones[k + 1] - below) * inverse[k + 1]
+        step[k] = (gaps[k] - bias * ones[k] - above - upper[k + 1] * last) * inverse[k]
     return bias
 
 

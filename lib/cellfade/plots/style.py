@@ -48,6 +48,7 @@ _STYLE = {
     "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # no axis has labels on top, and looking for them is slow
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -110,7 +111,7 @@ def literal(text: object) -> str:
 
 def save(figure: Figure, *paths: Path, note: str = "") -> None:
     """Add one legend under all panels and a note above them, and write the same bytes each time."""
-    _finish(figure, note)
+    _finish(figure, note, DPI)
     for path in paths:
         undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
         with atomic(path) as scratch:
@@ -119,13 +120,13 @@ def save(figure: Figure, *paths: Path, note: str = "") -> None:
 
 def png(figure: Figure) -> bytes:
     """The finished figure, for a screen."""
-    _finish(figure, "")
+    _finish(figure, "", SCREEN_DPI)
     picture = BytesIO()
     figure.savefig(picture, format="png", dpi=SCREEN_DPI)
     return picture.getvalue()
 
 
-def _finish(figure: Figure, note: str) -> None:
+def _finish(figure: Figure, note: str, dpi: int) -> None:
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels()):
@@ -138,6 +139,7 @@ def _finish(figure: Figure, note: str) -> None:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     if note:
         figure.suptitle(note, fontsize=7.5, color="0.25")  # italics would embed a second font
-    # Lay out once, not once per file.
+    # Lay out once, not once per file, and at the PNG's size, which then measures no text again.
+    figure.set_dpi(dpi)
     ConstrainedLayoutEngine().execute(figure)
     figure.set_layout_engine(None)
