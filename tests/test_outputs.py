@@ -139,3 +139,11 @@ def test_a_benchmark_that_cannot_be_written_is_kept_elsewhere(cli, monkeypatch, 
 def test_a_benchmark_needs_a_budget_above_zero(cli, budget):
     status, _, err = cli("benchmark", "parts", f"--budget={budget}")
     assert status == 2 and "above 0" in err
+
+
+def test_a_benchmark_can_be_repeated_inside_its_folder_of_cells(cli):
+    Path("cells").mkdir()
+    samples.save(samples.featured(50, 1), Path("cells/one.csv"))
+    words = ["benchmark", "cells", "--out", "cells/results", "--cuts", "1", "--forecasters", "line"]
+    first, second = (cli(*words, "--estimators") for _ in range(2))
+    assert first[:2] == second[:2] and first[0] == 0 and "results of a benchmark" in second[2]

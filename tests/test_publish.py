@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import subprocess
 from types import SimpleNamespace
 
 import nbformat
@@ -75,6 +76,44 @@ def test_a_copy_in_another_folder_is_replaced_unless_it_was_edited(home):
     assert home.run(out=out)[2].count("is left so") == 1
     assert (out / "notebooks" / FIRST).read_bytes() == newer + b"\n"
     assert (out / "notebooks" / SECOND).read_bytes() == edited
+
+
+def inject(path, source):
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(new_code_cell(source, metadata={"tags": ["injected-parameters"]}))
+    nbformat.write(notebook, path)
+    return path.read_bytes()
+
+
+def test_an_edit_to_the_parameters_that_a_run_put_in_is_kept(home):
+    out = home.path / "out"
+    home.run(out=out)
+    edited = inject(out / "notebooks" / FIRST, "leave_out = [3, 4]")
+    assert "is left so" in home.run(out=out)[2]
+    assert (out / "notebooks" / FIRST).read_bytes() == edited
+
+
+def test_a_copy_that_the_released_version_left_is_replaced(home):
+    command = ["git", "show", f"5ff18ad:notebooks/{FIRST}"]
+    if (shown := subprocess.run(command, cwd=HOME, capture_output=True)).returncode:
+        pytest.skip("commit 5ff18ad is not in this copy's history")
+    copy = home.path / "out/notebooks" / FIRST
+    copy.parent.mkdir(parents=True)
+    copy.write_bytes(shown.stdout)
+    inject(copy, "seeds = 2")
+    assert "is left so" not in home.run(out=home.path / "out")[2]
+    assert copy.read_bytes() == home.original + b"\n"
+
+
+def test_outside_a_checkout_a_trial_does_not_replace_a_full_run(home, monkeypatch, cli):
+    monkeypatch.setattr("cellfade.paths.IN_CHECKOUT", False)
+    monkeypatch.chdir(home.path)
+    trial, results = ["replicate", "-p", "path=B0006"], home.path / "cellfade-results"
+    assert cli(*trial)[0] == 0 and names(results) == ["figures", "notebooks"]
+    assert cli("replicate")[0] == 0
+    (results / "figures/t.csv").write_bytes(b"full")
+    assert cli(*trial)[0] == 0 and (results / "runs/custom/figures/t.csv").exists()
+    assert (results / "figures/t.csv").read_bytes() == b"full"
 
 
 @pytest.mark.parametrize("folder", [".", "out"])

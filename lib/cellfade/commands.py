@@ -34,14 +34,20 @@ _BENCHMARK_TABLES = ("summary", "overall", "forecasts", "estimates")
 
 def replicate(arguments: Namespace) -> None:
     from cellfade.workspace import replicate as runner
-    from cellfade.workspace.parameters import parse
+    from cellfade.workspace.parameters import defaults, parse
+    from cellfade.workspace.publish import ran_unchanged
 
     notebooks = runner.select(arguments.notebooks)
     parameters = parse(dict(arguments.parameter), notebooks)
-    # Only the full, unchanged experiment may replace the committed results.
+    # Only the full, unchanged experiment may replace the results of one.
     home = paths.HOME if paths.IN_CHECKOUT else Path("cellfade-results")
     trial = "quick" if arguments.quick else "custom" if parameters else None
-    out = arguments.out or (home / "runs" / trial if trial and paths.IN_CHECKOUT else home)
+    out = arguments.out or home
+    if trial and not arguments.out:
+        changed = {*parameters, *(runner.QUICK if arguments.quick else [])}
+        affected = [path for path in notebooks if changed & defaults(path).keys()]
+        if paths.IN_CHECKOUT or any(ran_unchanged(home / "notebooks" / p.name) for p in affected):
+            out = home / "runs" / trial
     if arguments.scheduler:
         parameters["scheduler"] = arguments.scheduler
     runner.replicate(notebooks, out, parameters, arguments.quick)

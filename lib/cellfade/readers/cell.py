@@ -113,6 +113,11 @@ def _read_one(path: Path, options: Options, read: _Read) -> pd.DataFrame:
     raise SeveralCells(f"{path}: no cell {options.cell!r} among {listed}; choose with --cell NAME")
 
 
+def _holds_benchmark_results(entry: Path) -> bool:
+    ours = {"summary.csv", "overall.csv", "forecasts.csv", "estimates.csv", "benchmark.png"}
+    return (entry / "benchmark.png").is_file() and {one.name for one in _entries(entry)} <= ours
+
+
 def _read_all(path: Path, options: Options, read: _Read) -> Families:
     if is_nasa(path):
         names = find_cells(path)
@@ -125,6 +130,9 @@ def _read_all(path: Path, options: Options, read: _Read) -> Families:
     skipped = []
     for entry in _entries(path):
         if not (_is_data_file(entry) or entry.is_dir()):
+            continue
+        if _holds_benchmark_results(entry):
+            skipped.append(f"skipped {entry}: holds the results of a benchmark")
             continue
         try:
             try:

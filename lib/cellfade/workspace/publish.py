@@ -17,6 +17,18 @@ from cellfade.files.writing import check_writable
 
 # Fingerprints of the notebooks that runs left in the folder, to tell them from edited ones.
 _RECORD = ".cellfade-copies.json"
+# Those of the notebooks of commit 5ff18ad, which left no record.
+_RELEASED = {
+    "4f50ab4107e40e0c",
+    "3ba13bce4235da88",
+    "445e38927bf2e17e",
+    "a0b3f975040dd57c",
+    "dd2dd2a11554469a",
+    "f6e6d9cf51f44698",
+    "99be5bbc6cc9579d",
+    "b83ab60d549a1722",
+}
+_INJECTED = "injected-parameters"
 
 
 class Destination:
@@ -44,8 +56,13 @@ class Destination:
 
     def holds_copy_of(self, source: Path) -> bool:
         """Whether the notebook of that name has the source's cells, or those that a run left."""
-        cells = _fingerprint(self.notebook(source))
-        return bool(cells) and cells in (_fingerprint(source), self._recorded.get(source.name))
+        copy, recorded = self.notebook(source), self._recorded.get(source.name)
+        if not (cells := _fingerprint(copy)):
+            return False
+        if cells in (_fingerprint(source), recorded):
+            return True
+        # Without a record, the parameters that a run put in cannot be told from edited ones.
+        return not recorded and _fingerprint(copy, False) in {_fingerprint(source), *_RELEASED}
 
     def publish(self, stage: Path) -> None:
         """Copy, so that the stage is still whole if a write fails."""
@@ -94,6 +111,11 @@ class Destination:
             write_text(text + "\n", self.out / "notebooks" / _RECORD)
 
 
+def ran_unchanged(notebook: Path) -> bool:
+    """Whether this is a notebook, and no run gave it parameters."""
+    return _fingerprint(notebook) == _fingerprint(notebook, False) != ""
+
+
 def is_copy_beside(path: Path) -> bool:
     return bool(re.search(r"\.executed(-\d+)?$", path.stem))
 
@@ -108,13 +130,13 @@ def _content(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
 
 
-def _fingerprint(notebook: Path) -> str:
-    """Of what a person types, less the parameters of a run. Empty if it is no notebook."""
+def _fingerprint(notebook: Path, with_parameters: bool = True) -> str:
+    """Of the cells' text, with or without a run's parameters. Empty if it is no notebook."""
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
         typed = [
             "".join(cell["source"])
             for cell in json.loads(_content(notebook) or b"")["cells"]
-            if "injected-parameters" not in cell["metadata"].get("tags", [])
+            if with_parameters or _INJECTED not in cell["metadata"].get("tags", [])
         ]
-        return hashlib.sha256(json.dumps(typed).encode()).hexdigest()
+        return hashlib.sha256(json.dumps(typed).encode()).hexdigest()[:16]
     return ""

@@ -29,7 +29,7 @@ STUDY = (
     "08_playground",
 )
 # So that the cores finish together. Any other notebook may be long, and starts before these.
-_LONGEST_FIRST = [STUDY[number] for number in (6, 4, 3, 5, 1, 2, 0, 7, 8)]
+_LONGEST_FIRST = [STUDY[number] for number in (6, 3, 5, 4, 1, 2, 0, 7, 8)]
 _NO_VERDICTS = STUDY[6:9]
 
 
