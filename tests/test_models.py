@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
+from sklearn import config_context
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -21,6 +23,7 @@ from cellfade import (
 from cellfade.models.adaboost import boost
 from cellfade.models.fitness import forward_splits, mc, mc_fitness, mc_splits
 from cellfade.models.importance import _grow, forest_importance, oob_importance
+from cellfade.models.inputs import fitted_scaler
 from cellfade.tasks import Task
 
 RNG = np.random.default_rng(0)
@@ -153,6 +156,24 @@ def test_groups_reach_the_splitter_and_are_never_ignored():
         searched().fit(X, Y, groups=groups)
 
 
+def test_routed_groups_go_to_the_outer_splitter_unless_asked_for():
+    outer = {"cv": GroupKFold(2), "params": {"groups": np.arange(len(X)) % 4}}
+    with config_context(enable_metadata_routing=True):
+        for model in (searched(), searched(cv=GroupKFold(2)).set_fit_request(groups=True)):
+            assert (cross_val_score(model, X, Y, error_score="raise", **outer) > 0.5).all()
+
+
+def test_weights_in_the_place_of_tune_on_are_explained():
+    with pytest.raises(ValueError, match="sample_weight="):
+        searched().fit(X, Y, np.ones(len(X)))
+
+
+def test_a_stored_model_that_holds_scikit_learns_own_svr_still_predicts():
+    model = searched(scale=False).fit(X, Y)
+    model.svr_ = SVR(gamma="scale").fit(X.to_numpy(), Y)
+    assert_allclose(model.predict(X), model.svr_.predict(X.to_numpy()))
+
+
 WEIGHTED = [searched(), searched(fitness="mc"), AdaBoostSVR(threshold=None)]
 
 
@@ -181,6 +202,19 @@ def test_a_weight_in_the_mc_fitness_is_a_repeated_row():
     assert mc(predicted, y, 2.0, counts) == approx(
         mc(predicted.repeat(counts), y.repeat(counts), 2)
     )
+
+
+def test_the_scaler_is_scikit_learns():
+    x = X.assign(constant=0.1).to_numpy()
+    np.testing.assert_equal(vars(fitted_scaler(x)), vars(MinMaxScaler().fit(x)))
+
+
+@pytest.mark.parametrize("model", WEIGHTED)
+def test_columns_are_matched_by_name(model):
+    model.fit(X, Y.to_numpy())
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(X[X.columns[::-1]])
+    assert not hasattr(model.fit(X.to_numpy(), Y.to_numpy()), "feature_names_in_")
 
 
 def test_the_forest_is_scikit_learns():

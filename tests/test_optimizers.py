@@ -70,6 +70,16 @@ def test_whale_rules():
     assert_allclose(weighted, [-2.875, -2, -1 - 3 * np.e**0.5])
 
 
+def test_the_compiled_pod_swims_by_that_rule():
+    rng = np.random.default_rng(0)
+    x, draws, guides = rng.normal(size=(40, 3)), rng.random((4, 40)), rng.integers(40, size=(40, 3))
+    r1, r2, r3, p = draws[:, :, None]
+    other, weights = np.take_along_axis(x, guides, 0), whales.adaptive_weights(0.2)
+    expected = whales.swim(x, x[0], other, 1.6 * (2 * r1 - 1), 2 * r2, 2 * r3 - 1, p, weights)
+    moved = whales._move_pod(x, x[0], guides, draws, 0.2, *weights, -np.ones(3), np.ones(3))
+    assert_allclose(moved, expected.clip(-1, 1))
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_converges_off_the_origin(method):
     reach = {"random": 0.2, "grid": 0.2, "iwoa": 0.5}.get(method, 0.01)
@@ -110,8 +120,10 @@ def test_nan_is_never_the_best(method):
     assert result.x[0] >= 0 and result.success
 
 
-def test_patience_ends_a_stalled_search():
-    assert minimize(lambda x: 1.0, BOX, "pso", 10, 40, patience=30).nit == 30
+@pytest.mark.parametrize("method", METHODS)
+def test_patience_ends_a_stalled_search(method):
+    result = minimize(lambda x: 1.0, BOX, method, 10, 40, patience=30)
+    assert (result.nit, result.status) == (30, 2)
 
 
 @pytest.mark.parametrize(

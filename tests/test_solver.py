@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVR
 
-from cellfade import SwarmSVR, load_cell
+from cellfade import SwarmSVR, compiling, load_cell
 from cellfade.models import objective, smo, solver
 from cellfade.models.exact_svr import ExactSVR
 from cellfade.models.kernel import kernel_matrix, kernel_sum
@@ -85,7 +84,7 @@ def test_scores_match_libsvm_cold_and_warm(route, kind, rows, columns, seed, can
         ours = [fast(np.array([candidate]))[0] for candidate in candidates]
     theirs = np.array(libsvm(x, y, splits[0][0], candidates, weights))
     # libsvm keeps its kernel in single precision, which limits the agreement at large C.
-    assert_allclose(ours, np.sqrt(((theirs - y) ** 2).mean(axis=1)), rtol=1e-3, atol=1e-4)
+    assert_allclose(ours, np.sqrt(np.average((theirs - y) ** 2, 1, weights)), rtol=1e-3, atol=1e-4)
     assert fast.n_capped == 0
 
 
@@ -112,7 +111,7 @@ def test_the_kernel_is_exact_to_rounding():
     x = np.random.default_rng(0).random((300, 7))
     for gamma in (1e-7, 0.3, 100.0):
         exact = np.exp(-gamma * cdist(x, x, "sqeuclidean"))
-        assert_allclose(kernel_sum(x[:1], np.ones(1), x.T.copy(), gamma), exact[0], 2e-14, 1e-17)
+        assert_allclose(kernel_sum(x[:1], np.ones(1), x.T.copy(), gamma), exact[0], 4e-14, 1e-17)
         assert_allclose(kernel_matrix(x.T.copy(), gamma), exact, 1e-7, 1e-17)
 
 
@@ -188,7 +187,7 @@ def test_threads_do_not_change_the_result(monkeypatch):
 
 def test_code_compiles_where_no_cache_can_be_written(tmp_path):
     """A file in each cache folder's place stops even root from writing there."""
-    shutil.copy(Path(solver.__file__).with_name("compiling.py"), tmp_path)
+    shutil.copy(compiling.__file__, tmp_path)
     program = "from compiling import compiled\nprint(compiled(lambda x: 2 * x)(21))"
     (tmp_path / "program.py").write_text(program, encoding="utf-8")
     for name in ("__pycache__", "home"):

@@ -5,12 +5,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from cellfade.models.exact_svr import ExactSVR, gamma_value
-from cellfade.models.inputs import checked_inputs, checked_rows
+from cellfade.models.exact_svr import ExactSVR, gamma_value, predict_checked
+from cellfade.models.inputs import checked_inputs, checked_rows, fitted_scaler, scaled
 
 # Free support vectors lie exactly on the tube's edge, and so may the threshold. Rounding must not
 # decide which of them are missed.
@@ -69,8 +68,8 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
         ExactSVR(**svr)._validate_params()
         x, target, given = checked_rows(self, X, y, sample_weight)
         x, target, given = x[given > 0], target[given > 0], given[given > 0]
-        self.x_scaler_, self.y_scaler_ = MinMaxScaler().fit(x), MinMaxScaler().fit(target[:, None])
-        x, target = _scaled(x, self.x_scaler_), _scaled(target, self.y_scaler_)
+        self.x_scaler_, self.y_scaler_ = fitted_scaler(x), fitted_scaler(target[:, None])
+        x, target = scaled(x, self.x_scaler_), scaled(target, self.y_scaler_)
         svr["gamma"] = gamma_value(self.gamma, x, given)
         rng = check_random_state(self.random_state) if self.resample else None
 
@@ -81,7 +80,7 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
         for _ in range(self.n_estimators):
             counts = rng.multinomial(samples, weights) / samples if rng else weights
             learner = ExactSVR(**svr).fit_checked(x, target, total * counts)
-            residuals = np.abs(learner.predict_checked(x) - target)
+            residuals = np.abs(predict_checked(learner, x) - target)
             if not says:
                 from_residuals = _quantile(residuals, samples * weights, 1 - self.missed_share)
                 self.threshold_ = self.threshold or from_residuals
@@ -99,13 +98,9 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        x = _scaled(checked_inputs(self, X), self.x_scaler_)
-        votes = np.column_stack([learner.predict_checked(x) for learner in self.estimators_])
+        x = scaled(checked_inputs(self, X), self.x_scaler_)
+        votes = np.column_stack([predict_checked(learner, x) for learner in self.estimators_])
         return (votes @ self.estimator_weights_ - self.y_scaler_.min_) / self.y_scaler_.scale_
-
-
-def _scaled(values: np.ndarray, scaler: MinMaxScaler) -> np.ndarray:
-    return values * scaler.scale_ + scaler.min_
 
 
 def _quantile(values: np.ndarray, counts: np.ndarray, share: float) -> float:

@@ -20,21 +20,21 @@ class ExactSVR(SVR):
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        self._rbf_gamma: float | None = None
+        self._is_ours = False
         if self.kernel != "rbf" or issparse(X):
             return super().fit(X, y, sample_weight)
         self._validate_params()
         return self.fit_checked(*checked_rows(self, X, y, sample_weight))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        if getattr(self, "_rbf_gamma", None) is None:
+        if not getattr(self, "_is_ours", False):
             return super().predict(X)
-        return self.predict_checked(checked_inputs(self, X))
+        return predict_checked(self, checked_inputs(self, X))
 
     def fit_checked(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Self:
         """`fit` for arrays and parameters that are known to be sound: checking takes longer."""
         rows, self.n_features_in_ = x.shape
-        self._rbf_gamma = gamma = gamma_value(self.gamma, x)
+        self._is_ours, gamma = True, gamma_value(self.gamma, x)
         used = np.flatnonzero(weights)
         x, y, weights = x[used], y[used], weights[used]
         beta, bias = self._solve(x, y, weights, gamma) or self._libsvm(x, y, weights, gamma)
@@ -45,11 +45,6 @@ class ExactSVR(SVR):
         self.fit_status_, self._gamma = 0, gamma
         self._n_support = np.full(2, self.support_.size, np.int32)
         return self
-
-    def predict_checked(self, x: np.ndarray) -> np.ndarray:
-        columns = np.array(x.T, order="C")
-        total = kernel_sum(self.support_vectors_, self.dual_coef_[0], columns, self._rbf_gamma)
-        return total + self.intercept_[0]
 
     def _solve(
         self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, gamma: float
@@ -75,6 +70,12 @@ class ExactSVR(SVR):
         beta = np.zeros(len(x))
         beta[plain.support_], self.n_iter_ = plain.dual_coef_[0], plain.n_iter_
         return beta, plain.intercept_[0]
+
+
+def predict_checked(svr: SVR, x: np.ndarray) -> np.ndarray:
+    """What a fitted RBF SVR, ours or scikit-learn's, predicts for an array known to be sound."""
+    centres, columns = np.ascontiguousarray(svr.support_vectors_), np.array(x.T, order="C")
+    return kernel_sum(centres, svr.dual_coef_[0], columns, float(svr._gamma)) + svr.intercept_[0]
 
 
 def gamma_value(gamma: Any, x: np.ndarray, weights: np.ndarray | None = None) -> float:

@@ -27,10 +27,7 @@ def pooled_rmse(
 
     `weights` has one for each target, fold after fold.
     """
-    if len(targets) == 1:
-        errors = predictions[0] - targets[0]
-    else:
-        errors = np.concatenate(predictions, axis=1) - np.concatenate(targets)
+    errors = np.concatenate(predictions, axis=1) - np.concatenate(targets)
     return np.sqrt(_mean(errors * errors, weights))
 
 

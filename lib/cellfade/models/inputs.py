@@ -1,10 +1,11 @@
-"""How the regressors check what they are given."""
+"""How the regressors check and scale what they are given."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils.validation import check_array, validate_data
 
 
@@ -12,10 +13,12 @@ def checked_rows(
     model: Any, X: Any, y: Any, sample_weight: ArrayLike | None, least: int = 1
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """X, y and the weights as arrays of floats. The model notes X's columns."""
-    x = _plain(X)
+    x, names = _plain(X)
     is_plain = isinstance(y, np.ndarray) and y.dtype == float and np.isfinite(y).all()
     if x is not None and is_plain and y.shape == (len(x),) and len(x) >= least:
-        validate_data(model, X, skip_check_array=True)
+        model.n_features_in_, model.feature_names_in_ = x.shape[1], np.array(names, dtype=object)
+        if not names:
+            del model.feature_names_in_
     else:
         x, y = validate_data(model, X, y, dtype=float, y_numeric=True, ensure_min_samples=least)
     return x, np.array(y, dtype=float), _checked_weights(sample_weight, len(x))
@@ -23,18 +26,37 @@ def checked_rows(
 
 def checked_inputs(model: Any, X: Any) -> np.ndarray:
     """X as an array of floats, if it has the columns that the model was fitted to."""
-    x = _plain(X)
-    if x is None:
-        return validate_data(model, X, dtype=float, reset=False)
-    validate_data(model, X, skip_check_array=True, reset=False)
-    return x
+    x, names = _plain(X)
+    known = list(getattr(model, "feature_names_in_", []))
+    if x is not None and x.shape[1] == model.n_features_in_ and names == known:
+        return x
+    return validate_data(model, X, dtype=float, reset=False)
 
 
-def _plain(X: Any) -> np.ndarray | None:
-    """A table of finite floats, for which scikit-learn's checks would take longer than a fit."""
-    x = X.to_numpy() if isinstance(X, pd.DataFrame) else X
+def fitted_scaler(x: np.ndarray) -> MinMaxScaler:
+    """MinMaxScaler().fit(x), without checking x once more."""
+    scaler = MinMaxScaler()
+    scaler.n_samples_seen_, scaler.n_features_in_ = x.shape
+    scaler.data_min_, scaler.data_max_ = x.min(axis=0), x.max(axis=0)
+    scaler.data_range_ = span = scaler.data_max_ - scaler.data_min_
+    scaler.scale_ = 1 / np.where(span < 10 * np.finfo(float).eps, 1.0, span)
+    scaler.min_ = -scaler.data_min_ * scaler.scale_
+    return scaler
+
+
+def scaled(values: np.ndarray, scaler: MinMaxScaler) -> np.ndarray:
+    return values * scaler.scale_ + scaler.min_
+
+
+def _plain(X: Any) -> tuple[np.ndarray | None, list[str]]:
+    """A table of finite floats and its columns' names, if X is one that nothing is odd about.
+
+    scikit-learn's checks of it would take longer than a fit.
+    """
+    x, names = (X.to_numpy(), X.columns.tolist()) if isinstance(X, pd.DataFrame) else (X, [])
     is_table = type(x) is np.ndarray and x.ndim == 2 and x.size and x.dtype == float
-    return x if is_table and np.isfinite(x).all() else None
+    well_named = all(type(name) is str for name in names) and len(set(names)) == len(names)
+    return (x if is_table and well_named and np.isfinite(x).all() else None), names
 
 
 def _checked_weights(sample_weight: ArrayLike | None, rows: int) -> np.ndarray:

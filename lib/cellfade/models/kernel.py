@@ -3,12 +3,14 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
-from cellfade.models.compiling import compiled, inner
+from cellfade.compiling import compiled, inner
 
 _LOG2_E = 1 / math.log(2)
 _LOWEST_POWER = -58.0  # of 2; less would be lost in any sum
-_SERIES = tuple(math.log(2) ** n / math.factorial(n) for n in range(12))  # of 2ˣ, to 1e-14
+# 2ˣ from -½ to ½, to 2e-14.
+_SERIES = tuple(Chebyshev.interpolate(np.exp2, 9, [-0.5, 0.5]).convert(kind=Polynomial).coef)
 _BLOCK = 256  # rows at a time, which stay in the processor's cache
 
 
@@ -24,7 +26,7 @@ def exponentiate(distances: np.ndarray, gamma: float, values: np.ndarray) -> Non
         x4 = x2 * x2
         first = (t[0] + x * t[1]) + x2 * (t[2] + x * t[3])
         second = (t[4] + x * t[5]) + x2 * (t[6] + x * t[7])
-        third = (t[8] + x * t[9]) + x2 * (t[10] + x * t[11])
+        third = t[8] + x * t[9]
         # Adding 2⁵² leaves the biased exponent in the lowest bits, whence it is shifted in place.
         bits = np.float64(whole + (2.0**52 + 1023)).view(np.int64)
         values[j] = np.int64(bits << 52).view(np.float64) * (first + x4 * (second + x4 * third))
@@ -76,9 +78,18 @@ def _distances(centre: np.ndarray, columns: np.ndarray, start: int, squared: np.
 
 
 @inner
-def place_of(value: float, scores: np.ndarray) -> int:
-    """Unlike argmax, a maximum and then this search both vectorise."""
-    place = np.int32(0)
+def argmax(scores: np.ndarray) -> int:
+    """Of float32 scores. It compares their bits, as only the maximum of integers vectorises."""
+    best, place = np.int32(-(2**31)), np.int32(0)
     for k in range(scores.size):
-        place = max(place, np.int32(k) if scores[k] == value else np.int32(0))
+        best = max(best, _rank(scores[k]))
+    for k in range(scores.size):
+        place = max(place, np.int32(k) if _rank(scores[k]) == best else np.int32(0))
     return int(place)
+
+
+@inner
+def _rank(score: float) -> np.int32:
+    """An integer that orders as the score does. A negative score's bits count the wrong way."""
+    bits = np.float32(score).view(np.int32)
+    return np.int32(bits ^ np.int32(2**31 - 1)) if bits < 0 else bits

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from sklearn.svm import SVR
@@ -26,8 +27,8 @@ def reference_svr(c: float, gamma: float, epsilon: float, rows: int) -> SVR:
 class SVRObjective:
     """Maps rows of (C, gamma, epsilon) to their fitness over the given splits of x and y.
 
-    `weights` scales each row's C. The result is the same for any number of threads, which only
-    problems of more than MAX_FREE training rows use.
+    `weights` scales each row's C, and its part in the default score. The result is the same for
+    any number of threads, which only problems of more than MAX_FREE training rows use.
     """
 
     def __init__(
@@ -47,26 +48,32 @@ class SVRObjective:
         if not all(self._weights[train].any() and test.size for train, test in self._splits):
             raise ValueError("every split needs a test row, and a training row of some weight")
         self._targets = [self._y[test] for _, test in self._splits]
-        self._score, self._reuse = score, reuse
+        self._score, self._reuse, self._is_pooled = score, reuse, score is pooled_rmse
+        if self._is_pooled and weights is not None:
+            tested = np.concatenate([test for _, test in self._splits])
+            self._score = partial(pooled_rmse, weights=self._weights[tested])
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
         self._problem = self._set_up()
         self._known: dict[bytes, float] = {}
-        self.n_solved = 0
         self.n_capped = 0
+
+    @property
+    def n_solved(self) -> int:
+        return self._problem.solved
 
     def __call__(self, candidates: np.ndarray) -> np.ndarray:
         candidates = np.ascontiguousarray(candidates, dtype=float)
+        if self._is_pooled and isinstance(self._problem, FewRows):
+            fitness = self._problem.pooled_rmse(candidates)
+            if fitness is not None:
+                return fitness
         if not self._reuse:
             return self._score(self.predict(candidates), self._targets)
-        keys = candidates.view("V24").ravel().tolist()  # each row's three numbers as bytes
+        keys = [row.tobytes() for row in candidates]
         new = {key: index for index, key in enumerate(keys) if key not in self._known}
         if new:
-            all_new = len(new) == len(keys)
-            unknown = candidates if all_new else candidates.take(list(new.values()), axis=0)
-            fitness = self._score(self.predict(unknown), self._targets)
-            self._known.update(zip(new, fitness.tolist()))
-            if all_new:
-                return fitness
+            scores = self._score(self.predict(candidates[list(new.values())]), self._targets)
+            self._known.update(zip(new, scores.tolist()))
         return np.array([self._known[key] for key in keys])
 
     def predict(self, candidates: np.ndarray) -> list[np.ndarray]:
@@ -79,7 +86,6 @@ class SVRObjective:
             model.fit(self._x[train], self._y[train], self._weights[train])
             predictions[fold][index] = model.predict(self._x[test])
             self.n_capped += 1
-        self.n_solved += len(candidates)
         return predictions
 
     def close(self) -> None:
@@ -90,7 +96,7 @@ class SVRObjective:
         x, y, weights = self._x, self._y, self._weights
         rows = 1 + max(train.max() for train, _ in self._splits)
         if rows <= min(MAX_FREE, MAX_ROWS) and len(x) <= _MAX_TESTED:
-            return FewRows(x, y, weights, self._splits, STEPS_PER_ROW * rows)
+            return FewRows(x, y, weights, self._splits, STEPS_PER_ROW * rows, self._reuse)
         folds = [
             Fold(
                 x[train],

@@ -10,6 +10,7 @@ from cellfade.models.fitness import Split
 from cellfade.models.kernel import kernel_sum
 
 _SOLUTIONS_OF_FEW, _SOLUTIONS_OF_MANY = 1024, 256  # that are kept as starts
+_MOST_REMEMBERED = 2_000_000  # predictions in those solutions
 _LANES = 4  # rows of the kernel are padded to whole vectors
 
 
@@ -17,17 +18,30 @@ class FewRows:
     """All folds in one compiled call. They share a kernel, which is kept while gamma is."""
 
     def __init__(
-        self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, splits: list[Split], max_steps: int
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        weights: np.ndarray,
+        splits: list[Split],
+        max_steps: int,
+        reuse: bool,
     ) -> None:
         rows = 1 + max(train.max() for train, _ in splits)
         limits = np.array([np.bincount(train, weights[train], rows) for train, _ in splits])
+        scoring = np.array([np.bincount(test, weights[test], len(x)) for _, test in splits])
         spans = np.array([(a.min(), a.max() + 1, b.min(), b.max() + 1) for a, b in splits])
+        folds = limits, scoring / (scoring.sum() or 1), spans
+
         distances = np.zeros((rows, len(x) + -len(x) % _LANES))
         distances[:, : len(x)] = cdist(x[:rows], x, "sqeuclidean")
         kernel = distances, np.empty_like(distances), np.full(rows, -1.0)
-        memory = np.zeros((3, _SOLUTIONS_OF_FEW)), np.zeros((_SOLUTIONS_OF_FEW, len(splits), rows))
-        self._arguments = y, limits, spans, *kernel, *memory, rows, max_steps
-        self._solved = 0
+
+        slots = max(min(_SOLUTIONS_OF_FEW, _MOST_REMEMBERED // scoring.size), 1)
+        shares, curves = (np.empty((slots, len(splits), size)) for size in (rows, len(x) + 1))
+        shares[0], curves[0] = 0, 0
+        memory = np.zeros((3, slots)), shares, curves
+        self._arguments = reuse, y, *folds, *kernel, *memory, rows, max_steps
+        self.solved = 0
 
         # The solver predicts whole spans, side by side.
         self._tested: list[slice | np.ndarray] = []
@@ -40,9 +54,17 @@ class FewRows:
 
     def solve(self, candidates: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """For each fold a row of predictions per candidate, and a status by candidate and fold."""
-        predicted, status = solver.solve_population(candidates, self._solved, *self._arguments)
-        self._solved += len(candidates)
+        self.solved, _, _, predicted, status = solver.solve_population(
+            candidates, self.solved, *self._arguments
+        )
         return [predicted[:, columns] for columns in self._tested], status
+
+    def pooled_rmse(self, candidates: np.ndarray) -> np.ndarray | None:
+        """The usual fitness, which numpy would take longer over than the fits. None at a cap."""
+        self.solved, all_solved, rmse, _, _ = solver.solve_population(
+            candidates, self.solved, *self._arguments
+        )
+        return rmse if all_solved else None
 
 
 class ManyRows:
@@ -55,13 +77,13 @@ class ManyRows:
         self._folds, self._map = folds, pool.map if pool else map
         self._shares = [np.zeros((_SOLUTIONS_OF_MANY, fold.y.size)) for fold in folds]
         self._logs = np.zeros((_SOLUTIONS_OF_MANY, 3))
-        self._solved = 0
+        self.solved = 0
 
     def solve(self, candidates: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """As for `FewRows`."""
         logs = np.log(candidates + 1e-12)
-        nearest = cdist(logs, self._logs[: max(self._solved, 1)], "sqeuclidean").argmin(axis=1)
-        slots = (self._solved + np.arange(len(candidates))) % _SOLUTIONS_OF_MANY
+        nearest = cdist(logs, self._logs[: max(self.solved, 1)], "sqeuclidean").argmin(axis=1)
+        slots = (self.solved + np.arange(len(candidates))) % _SOLUTIONS_OF_MANY
         predictions, statuses = [], []
         for fold, known in zip(self._folds, self._shares):
             shares = known[nearest]
@@ -70,7 +92,7 @@ class ManyRows:
             predictions.append(np.array(predicted))
             statuses.append(status)
         self._logs[slots] = logs
-        self._solved += len(candidates)
+        self.solved += len(candidates)
         return predictions, np.transpose(statuses)
 
 

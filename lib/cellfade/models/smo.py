@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from cellfade.models.compiling import compiled, inner
-from cellfade.models.kernel import kernel_matrix, kernel_sum, place_of
+from cellfade.compiling import compiled, inner
+from cellfade.models.kernel import argmax, kernel_matrix, kernel_sum
 from cellfade.models.solver import ROUNDING
 
 TOLERANCE = 1e-3  # on the gap between the most and the least bias that any row allows
@@ -20,6 +20,7 @@ MOST_FREE = 4096  # in a working set, whose kernel then takes 76 MB
 MAX_ROUNDS = 500
 _ROUND_SHRINKS_GAP_TO = 0.3  # solving a working set more closely is wasted, as others then move
 _STEPS_PER_ROUND = 200_000
+_STEPS_PER_CHECK = 16  # of the gap, which costs more than a step
 _BARRED: Any = np.float32(1e30)
 _FLATTEST = np.float32(1e-7)  # the curvature between rows that single precision cannot tell apart
 
@@ -88,21 +89,20 @@ def _optimise_pairs(
     scores = np.empty(size, np.float32)
     for k in range(size):
         rising[k], falling[k] = _slopes(beta[k], limits[k], epsilon)
-    for _ in range(_STEPS_PER_ROUND):
-        top, bottom = -_BARRED, _BARRED
+    for step_number in range(_STEPS_PER_ROUND):
         for k in range(size):
             scores[k] = errors[k] - rising[k]
-            top, bottom = max(top, scores[k]), min(bottom, errors[k] - falling[k])
-        if top - bottom < aim:
+        i = argmax(scores)
+        top, first = scores[i], kernel[i]
+        if step_number % _STEPS_PER_CHECK == 0 and top - (errors - falling).min() < aim:
             return
-        i = place_of(top, scores)
 
-        first, best = kernel[i], np.float32(0)
         for k in range(size):
             lead = max(top - (errors[k] - falling[k]), np.float32(0))
             scores[k] = lead * lead / max(np.float32(1) - first[k], _FLATTEST)
-            best = max(best, scores[k])
-        j = place_of(best, scores)
+        j = argmax(scores)
+        if scores[j] == 0:
+            return
 
         # A step ends where either coefficient meets zero or its limit.
         ceiling, floor = (0.0 if beta[i] < 0 else limits[i]), (0.0 if beta[j] > 0 else -limits[j])

@@ -15,14 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from cellfade.models.compiling import compiled, inner
-from cellfade.models.kernel import exponentiate, place_of
+from cellfade.compiling import compiled, inner
+from cellfade.models.kernel import argmax, exponentiate
 
 SOLVED, CAPPED, TOO_MANY_FREE = 0, 1, 2
 TOLERANCE = 1e-7  # on the optimality conditions; libsvm's default is 1e-3
 ROUNDING = 1e-10  # a share this near to 0 or its limit is there, as far as the bias goes
 _RIDGE = 1e-11  # keeps the Cholesky factor alive when rows repeat
-_UNBOUNDED = 1e300
+_UNBOUNDED = 1e30
+_NOWHERE = 1e6  # the place of a solution that is good for no more than a start
 
 _WEIGHT_OF_C = 0.4  # in the distance to a neighbour: C changes the free set least
 
@@ -35,6 +36,14 @@ class _Kernel(NamedTuple):
     gammas: np.ndarray  # for which each row of `values` was computed
 
 
+class _Memory(NamedTuple):
+    """The latest solutions, a slot each, as starts for their neighbours."""
+
+    places: np.ndarray  # the logarithms of C, gamma and epsilon, a column per slot
+    shares: np.ndarray  # by slot, fold and training row
+    curves: np.ndarray  # Kβ by slot, fold and row, with the bias at the end
+
+
 class _Work(NamedTuple):
     """Scratch space. The first group is by row, and the second by place in the free set."""
 
@@ -42,6 +51,7 @@ class _Work(NamedTuple):
     counted: np.ndarray
     low: np.ndarray  # a pinned row is optimal while its error is from `low` to `high`
     high: np.ndarray
+    violations: np.ndarray  # by how much it is not
     terms: np.ndarray  # which rows to subtract,
     amounts: np.ndarray  # and how much of each
 
@@ -69,18 +79,18 @@ def predict_population(
     predict. `shares` holds β/C per candidate: a feasible start going in, the solution coming out.
     """
     rows, columns = distances.shape
-    fold = (
-        (np.ones(rows) if weights is None else weights)[None],
-        np.array([[0, rows, rows, columns]]),
-    )
+    limits = np.ones(rows) if weights is None else weights
+    fold = limits[None], np.zeros((1, columns)), np.array([[0, rows, rows, columns]])
     kernel = distances, np.empty_like(distances), np.full(rows, -1.0)
     predictions = np.empty((len(candidates), columns - rows))
     status = np.empty(len(candidates), np.int64)
+    every_y = np.append(y, np.zeros(columns - rows))
     for index in range(len(candidates)):
         one = slice(index, index + 1)
-        memory = np.zeros((3, 1)), shares[one, None]
-        predictions[one], status[one, None] = solve_population(
-            candidates[one], 0, y, *fold, *kernel, *memory, max_free, max_steps
+        # A memory of just the start, placed where it is taken for no candidate's own solution.
+        memory = np.full((3, 1), _NOWHERE), shares[one, None], np.empty((1, 1, columns + 1))
+        *_, predictions[one], status[one, None] = solve_population(
+            candidates[one], 1, False, every_y, *fold, *kernel, *memory, max_free, max_steps
         )
     return predictions, status
 
@@ -89,97 +99,172 @@ def predict_population(
 def solve_population(
     candidates: np.ndarray,
     solved: int,
+    reuse: bool,
     y: np.ndarray,
     weights: np.ndarray,
+    scoring: np.ndarray,
     spans: np.ndarray,
     distances: np.ndarray,
     values: np.ndarray,
     gammas: np.ndarray,
-    logs: np.ndarray,
-    memory: np.ndarray,
+    places: np.ndarray,
+    shares: np.ndarray,
+    curves: np.ndarray,
     max_free: int,
     max_steps: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fit each candidate to each fold, starting from the nearest solution in memory.
+) -> tuple[int, bool, np.ndarray, np.ndarray, np.ndarray]:
+    """Fit each candidate to each fold, from the nearest of those that were `solved` before.
 
-    A fold has a row of `weights`, with 0 where it does not train, and a row of `spans`: the start
-    and stop of its training rows, then of those to predict. The next three arrays are a `_Kernel`,
-    which numba would be slow to take as a tuple. `memory` holds shares by candidate, fold and row,
-    for the last of the `solved` so far, and `logs` holds where those lie.
+    A fold has a row in each of `weights` (0 where it does not train), `scoring` (each row's part in
+    the RMSE) and `spans` (start and stop of its training rows, then of those to predict). The next
+    arrays are a `_Kernel` and a `_Memory`, which numba would be slow to take as tuples.
 
-    Returns each candidate's predictions, fold after fold, and a status by candidate and fold.
+    Returns the new `solved`, whether all went well, and for each candidate the RMSE, the
+    predictions fold after fold, and a status per fold.
     """
-    kernel, rows, slots = _Kernel(distances, values, gammas), len(gammas), len(memory)
-    size = min(rows, max_free)
-    a, b = np.empty((5, rows)), np.empty((5, size))
-    terms, free, factor = np.empty(rows, uint64), np.empty(size, uint64), np.empty((size, size))
-    work = _Work(a[0], a[1], a[2], a[3], terms, a[4], free, b[0], factor, b[1], b[2], b[3], b[4])
+    kernel, memory = _Kernel(distances, values, gammas), _Memory(places, shares, curves)
+    work = _scratch(len(gammas), min(len(gammas), max_free))
+    nearness, start_shares = np.empty(len(shares), np.float32), np.empty(len(gammas))
     width = 0
     for fold in range(len(spans)):
         width += spans[fold, 3] - spans[fold, 2]
-    predictions = np.empty((len(candidates), width))
-    status = np.empty((len(candidates), len(spans)), np.int64)
-    line, apart = np.empty(kernel.values.shape[1]), np.empty(slots)
+    rmse, predictions = np.empty(len(candidates)), np.empty((len(candidates), width))
+    status, all_solved = np.zeros((len(candidates), len(spans)), np.int64), True
 
     for index in range(len(candidates)):
         c, gamma, epsilon = candidates[index, 0], candidates[index, 1], candidates[index, 2]
-        slot = _recall(logs, memory, solved + index, c, gamma, epsilon, apart)
-        column = 0
-        for fold in range(len(spans)):
-            shares, limits = memory[slot, fold], weights[fold]
-            start, stop = uint64(spans[fold, 0]), uint64(spans[fold, 1])
-            for i in range(start, stop):
-                work.residual[i], work.counted[i] = y[i] * (1 / c), 0.0
-            bias, status[index, fold] = _solve(
-                kernel,
-                gamma,
-                epsilon / c,
-                TOLERANCE / c,
-                shares,
-                limits,
-                start,
-                stop,
-                work,
-                max_steps,
-            )
-            first, last = uint64(spans[fold, 2]), uint64(spans[fold, 3])
-            _predict(kernel, shares, bias, start, stop, line, first, last, work)
-            predicted = predictions[index, column:]
-            for j in range(last - first):
-                predicted[j] = c * line[first + j]
-            column += spans[fold, 3] - spans[fold, 2]
-    return predictions, status
+        place = _WEIGHT_OF_C * np.log(c), np.log(gamma + 1e-12), np.log(epsilon + 1e-12)
+        slot, is_repeat = _nearest(places, min(solved, len(shares)), place, nearness)
+        if not (reuse and is_repeat):
+            same_kernel = solved > 0 and places[1, slot] == place[1]
+            slot, solved = _take_slot(memory, slot, solved, place), solved + 1
+            for fold in range(len(spans)):
+                beta, curve = shares[slot, fold], curves[slot, fold]
+                _start(work, y, c, beta, curve, same_kernel, spans[fold], start_shares)
+                start, stop = uint64(spans[fold, 0]), uint64(spans[fold, 1])
+                curve[-1], status[index, fold] = _solve(
+                    kernel,
+                    gamma,
+                    epsilon / c,
+                    TOLERANCE / c,
+                    beta,
+                    weights[fold],
+                    start,
+                    stop,
+                    work,
+                    max_steps,
+                )
+                _finish(work, y, c, beta, curve, kernel, gamma, spans[fold], start_shares)
+                if status[index, fold] != SOLVED:
+                    all_solved = False
+                    places[0, slot] = places[1, slot] = _NOWHERE
+        rmse[index] = _score(curves[slot], c, y, scoring, spans, predictions[index])
+    return solved, all_solved, rmse, predictions, status
+
+
+@compiled
+def _scratch(rows: int, size: int) -> _Work:
+    a, violations, terms = np.empty((5, rows)), np.empty(rows, np.float32), np.empty(rows, uint64)
+    b, free, factor = np.empty((5, size)), np.empty(size, uint64), np.empty((size, size))
+    return _Work(
+        a[0], a[1], a[2], a[3], violations, terms, a[4], free, b[0], factor, b[1], b[2], b[3], b[4]
+    )
 
 
 @inner
-def _recall(
-    logs: np.ndarray,
-    memory: np.ndarray,
-    solved: int,
-    c: float,
-    gamma: float,
-    epsilon: float,
-    apart: np.ndarray,
-) -> int:
-    """Take the oldest slot for a new candidate, and fill it with the nearest solution."""
-    slots = len(memory)
-    point = _WEIGHT_OF_C * np.log(c), np.log(gamma + 1e-12), np.log(epsilon + 1e-12)
-    known, slot = min(solved, slots), solved % slots
-    least = _UNBOUNDED
+def _nearest(
+    places: np.ndarray, known: int, place: tuple, nearness: np.ndarray
+) -> tuple[int, bool]:
+    """The slot of the nearest solution, and whether that is the same candidate's."""
     for k in range(known):
-        apart[k] = (
-            (logs[0, k] - point[0]) ** 2
-            + (logs[1, k] - point[1]) ** 2
-            + (logs[2, k] - point[2]) ** 2
+        nearness[k] = -(
+            (places[0, k] - place[0]) ** 2
+            + (places[1, k] - place[1]) ** 2
+            + (places[2, k] - place[2]) ** 2
         )
-        least = min(least, apart[k])
-    nearest = place_of(least, apart[:known])
-    logs[0, slot], logs[1, slot], logs[2, slot] = point
-    for fold in range(memory.shape[1]):
-        source, target = memory[nearest, fold], memory[slot, fold]
-        for i in range(target.size):
-            target[i] = source[i]
+    slot = argmax(nearness[:known])
+    return slot, known > 0 and nearness[slot] == 0
+
+
+@inner
+def _take_slot(memory: _Memory, nearest: int, solved: int, place: tuple) -> int:
+    """Give the oldest slot to a new candidate, with a copy of the nearest solution."""
+    slot = solved % len(memory.shares)
+    memory.places[0, slot], memory.places[1, slot], memory.places[2, slot] = place
+    for stored in (memory.shares, memory.curves):
+        for fold in range(stored.shape[1]):
+            source, target = stored[nearest, fold], stored[slot, fold]
+            for i in range(target.size):
+                target[i] = source[i]
     return slot
+
+
+@inner
+def _start(
+    work: _Work,
+    y: np.ndarray,
+    c: float,
+    beta: np.ndarray,
+    curve: np.ndarray,
+    same_kernel: bool,
+    span: np.ndarray,
+    in_curve: np.ndarray,
+) -> None:
+    """Take the residuals from a neighbour's curve, if that is of the same kernel."""
+    if not same_kernel:
+        for j in range(curve.size):
+            curve[j] = 0.0
+    for i in range(uint64(span[0]), uint64(span[1])):
+        work.residual[i] = y[i] * (1 / c) - curve[i]
+        work.counted[i] = in_curve[i] = beta[i] if same_kernel else 0.0
+
+
+@inner
+def _finish(
+    work: _Work,
+    y: np.ndarray,
+    c: float,
+    beta: np.ndarray,
+    curve: np.ndarray,
+    kernel: _Kernel,
+    gamma: float,
+    span: np.ndarray,
+    in_curve: np.ndarray,
+) -> None:
+    """Bring the curve up to date: on the training rows it follows from the residuals."""
+    start, stop, first, last = uint64(span[0]), uint64(span[1]), uint64(span[2]), uint64(span[3])
+    moved = uint64(0)
+    for i in range(start, stop):
+        curve[i] = y[i] * (1 / c) - work.residual[i]
+        work.terms[moved], work.amounts[moved] = i, in_curve[i] - beta[i]
+        moved += uint64(in_curve[i] != beta[i])
+    for k in range(moved):
+        _fill_row(kernel, work.terms[k], gamma)
+    for low, high in ((first, min(last, start)), (max(first, stop), last)):
+        if low < high:
+            _subtract_rows(curve, low, high, kernel.values, work.terms, work.amounts, moved)
+
+
+@inner
+def _score(
+    curves: np.ndarray,
+    c: float,
+    y: np.ndarray,
+    scoring: np.ndarray,
+    spans: np.ndarray,
+    predictions: np.ndarray,
+) -> float:
+    """Write one candidate's predictions, and return their RMSE."""
+    squares, column = 0.0, 0
+    for fold in range(len(spans)):
+        first, last, bias = spans[fold, 2], spans[fold, 3], curves[fold, -1]
+        curve, targets, parts = curves[fold, first:last], y[first:last], scoring[fold, first:last]
+        predicted = predictions[column:]
+        for j in range(curve.size):
+            predicted[j] = c * (curve[j] + bias)
+            squares += parts[j] * (predicted[j] - targets[j]) ** 2
+        column += curve.size
+    return np.sqrt(squares)
 
 
 @inner
@@ -205,6 +290,7 @@ def _solve(
             if count == len(free):
                 return 0.0, TOO_MANY_FREE
             free[count], side[count] = i, np.sign(beta[i])
+            _fill_row(kernel, i, gamma)
             count += 1
     _catch_up(kernel, gamma, beta, start, stop, work)
     _factorise(kernel, epsilon, count, work)
@@ -232,16 +318,15 @@ def _solve(
                 continue
             _catch_up(kernel, gamma, beta, start, stop, work)
 
-        worst, violations = 0.0, work.amounts
         for i in range(start, stop):
             error = work.residual[i] - bias
-            violations[i] = max(work.low[i] - error, error - work.high[i])
-            worst = max(worst, violations[i])
-        if worst <= tolerance:
+            work.violations[i] = max(work.low[i] - error, error - work.high[i])
+        entering = start + uint64(argmax(work.violations[start:stop]))
+        if work.violations[entering] <= tolerance:
             return _final_bias(beta, limits, epsilon, bias, start, stop, work), SOLVED
         if count == len(free):
             return bias, TOO_MANY_FREE
-        free[count] = entering = start + uint64(place_of(worst, violations[start:stop]))
+        free[count] = entering
         side[count] = np.sign(beta[entering] or work.residual[entering] - bias)
         work.low[entering], work.high[entering] = -_UNBOUNDED, _UNBOUNDED
         _fill_row(kernel, entering, gamma)
@@ -271,28 +356,6 @@ def _catch_up(
         if kernel.gammas[work.terms[k]] != gamma:
             _fill_row(kernel, work.terms[k], gamma)
     _subtract_rows(work.residual, start, stop, kernel.values, work.terms, work.amounts, moved)
-
-
-@inner
-def _predict(
-    kernel: _Kernel,
-    beta: np.ndarray,
-    bias: float,
-    start: int,
-    stop: int,
-    line: np.ndarray,
-    first: int,
-    last: int,
-    work: _Work,
-) -> None:
-    """Write Kβ + bias to line[first:last]."""
-    count = uint64(0)
-    for i in range(start, stop):
-        work.terms[count], work.amounts[count] = i, -beta[i]
-        count += uint64(beta[i] != 0)
-    for j in range(first, last):
-        line[j] = bias
-    _subtract_rows(line, first, last, kernel.values, work.terms, work.amounts, count)
 
 
 @inner

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
-from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from cellfade.models.exact_svr import ExactSVR
+from cellfade.models.exact_svr import ExactSVR, predict_checked
 from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits, pooled_rmse
-from cellfade.models.inputs import checked_inputs, checked_rows
+from cellfade.models.inputs import checked_inputs, checked_rows, fitted_scaler, scaled
 from cellfade.models.objective import SVRObjective
 from cellfade.optimizers import minimize
 
@@ -56,6 +55,9 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     saw_test_
         Whether `fit` was given `tune_on`.
     """
+
+    # Routed groups are for the outer splitter, unless `set_fit_request` asks for them.
+    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
@@ -107,7 +109,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         x, target, weights = checked_rows(self, X, y, sample_weight, least=2)
         counted = weights > 0
         scales_x = self.scale and self.scale != "target"
-        self.x_scaler_ = MinMaxScaler().fit(x[counted]) if scales_x else None
+        self.x_scaler_ = fitted_scaler(x[counted]) if scales_x else None
         self.y_offset_ = float(target[counted].min()) if self.scale else 0.0
         self.y_span_ = (float(np.ptp(target[counted])) or 1.0) if self.scale else 1.0
         self.saw_test_ = tune_on is not None
@@ -151,10 +153,10 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
         x = self._scaled_x(checked_inputs(self, X))
-        return self.svr_.predict_checked(x) * self.y_span_ + self.y_offset_
+        return predict_checked(self.svr_, x) * self.y_span_ + self.y_offset_
 
     def _scaled_x(self, x: np.ndarray) -> np.ndarray:
-        return x * self.x_scaler_.scale_ + self.x_scaler_.min_ if self.x_scaler_ else x
+        return scaled(x, self.x_scaler_) if self.x_scaler_ else x
 
     def _scaled_y(self, y: np.ndarray) -> np.ndarray:
         return (np.asarray(y, dtype=float) - self.y_offset_) / self.y_span_
@@ -183,6 +185,8 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
             raise ValueError("groups would be ignored: they need a splitter as cv, and no tune_on")
         if tune_on is None:
             splits = self._splits(x, y, weights, groups)
+        elif len(tune_on) != 2 or np.ndim(tune_on[0]) != 2:
+            raise ValueError("tune_on is a pair (X, y); give weights by name, as sample_weight=")
         else:
             x_test, y_test = validate_data(self, *tune_on, dtype=float, reset=False)
             splits = [(np.arange(len(x)), len(x) + np.arange(len(x_test)))]
@@ -194,8 +198,10 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         scored = weights[tested[0] if by_mc else np.concatenate(tested)]
         if not scored.any():
             raise ValueError("every row that the fitness scores has a weight of zero")
-        score = partial(mc_fitness, r2_weight=self.r2_weight) if by_mc else partial(pooled_rmse)
-        score = partial(score, weights=scored if np.ptp(scored) else None)
+        score: Any = pooled_rmse
+        if by_mc:
+            uneven = scored if np.ptp(scored) else None
+            score = partial(mc_fitness, r2_weight=self.r2_weight, weights=uneven)
         return SVRObjective(x, y, splits, score, effective_n_jobs(self.n_jobs), weights=weights)
 
     def _splits(

@@ -21,10 +21,12 @@ def grid(search: Search) -> None:
     for start in range(0, len(points), search.population):
         search.evaluate(points[start : start + search.population])
         search.record()
+        if search.has_stalled():
+            return
 
 
 def de(search: Search) -> None:
-    """SciPy's differential evolution, without its polishing step or early stop."""
+    """SciPy's differential evolution, without its polishing step or its own early stop."""
 
     def score(columns: np.ndarray) -> np.ndarray:
         fitness = search.evaluate(search.clip(columns.T))
@@ -38,6 +40,7 @@ def de(search: Search) -> None:
         init=search.uniform(max(search.population, 5)),
         tol=0,
         atol=-1,
+        callback=lambda intermediate_result: search.has_stalled(),
         polish=False,
         updating="deferred",
         vectorized=True,

@@ -1,5 +1,6 @@
 """The state that every optimizer shares: the box, the random stream, the count and the best."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -41,34 +42,40 @@ class Search:
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
         """Score all rows in one call. NaN counts as the worst fitness."""
-        allowed = len(points)
         if self.max_evaluations is not None:
-            allowed = min(allowed, self.max_evaluations - self.evaluations)
-        fitness = np.empty(0)
-        if allowed:
-            fitness = np.asarray(self._score(points[:allowed].copy()), dtype=float)
-            if fitness.shape != (allowed,):
-                raise ValueError(f"the objective gave shape {fitness.shape} for {allowed} points")
-            fitness = np.fmin(fitness, np.inf)
-            self.evaluations += allowed
+            allowed = self.max_evaluations - self.evaluations
+            if allowed < len(points):
+                self.evaluate(points[:allowed])
+                raise OutOfEvaluations
+        if not len(points):
+            return np.empty(0)
+        fitness = np.array(self._score(points.copy()), dtype=float)
+        if fitness.shape != (len(points),):
+            raise ValueError(f"the objective gave shape {fitness.shape} for {len(points)} points")
+        self.evaluations += len(points)
+        best = fitness.argmin()
+        if math.isnan(fitness[best]):  # argmin finds a NaN first
+            fitness[np.isnan(fitness)] = np.inf
             best = fitness.argmin()
-            if fitness[best] < self.best_fitness:
-                self.best_x, self.best_fitness = points[best].copy(), float(fitness[best])
-        if allowed < len(points):
-            raise OutOfEvaluations
+        if fitness[best] < self.best_fitness:
+            self.best_x, self.best_fitness = points[best].copy(), float(fitness[best])
         return fitness
 
     def generations(self) -> Iterator[float]:
         """Yield t/T once per iteration. Under a cap on evaluations, schedules follow the cap."""
         for done in range(self.iterations):
             self.record()
-            if self._patience and done >= self._patience:
-                gain = self.history[-1 - self._patience][1] - self.best_fitness
-                if gain < self._tolerance:
-                    self.stalled = True
-                    return
+            if self.has_stalled():
+                return
             spent = self.evaluations / self.max_evaluations if self.max_evaluations else 0.0
             yield max(done / self.iterations, spent)
+
+    def has_stalled(self) -> bool:
+        """Whether the last `patience` recorded iterations together gained too little."""
+        if self._patience and len(self.history) > self._patience:
+            gain = self.history[-1 - self._patience][1] - self.best_fitness
+            self.stalled = gain < self._tolerance
+        return self.stalled
 
     def record(self) -> None:
         if not self.history or self.history[-1][0] != self.evaluations:

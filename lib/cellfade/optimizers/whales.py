@@ -1,15 +1,20 @@
 """Whale optimization (Mirjalili and Lewis, 2016) and the weighted form of the IWOA-SVM paper."""
 
+import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
+from cellfade.compiling import compiled
 from cellfade.optimizers.search import Search
 
 
 def adaptive_weights(progress: float) -> tuple[float, float]:
     """w1 and w2 of Eq. 9. As |w1| <= 0.25, every whale is drawn towards the origin."""
-    wave = np.cos(np.pi * progress / 2)
+    wave = math.cos(math.pi * progress / 2)
     return -0.5 * (wave - 0.5), 0.5 * (wave + 0.5)
 
 
@@ -24,10 +29,33 @@ def swim(
     weights: tuple[float, float] = (1.0, 1.0),
 ) -> np.ndarray:
     """Eqs. 7 to 9 with b = 1. `a`, `c` and `turn` are the paper's A, C and l."""
-    encircle = weights[0] * best - weights[1] * a * np.abs(c * best - x)
-    explore = other - a * np.abs(c * other - x)
-    spiral = np.abs(best - x) * np.exp(turn) * np.cos(2 * np.pi * turn) + weights[0] * best
-    return np.where(p < 0.5, np.where(np.abs(a) < 1, encircle, explore), spiral)
+    move = np.vectorize(_move, otypes=[float])
+    return move(x, best, other, a, c, _coil(np.asarray(turn)), p, *weights)
+
+
+@register_jitable
+def _coil(turn: Any) -> Any:
+    return np.exp(turn) * np.cos(2 * np.pi * turn)
+
+
+@register_jitable
+def _move(
+    x: float,
+    best: float,
+    other: float,
+    a: float,
+    c: float,
+    coil: float,
+    p: float,
+    w1: float,
+    w2: float,
+) -> float:
+    """One coordinate of one whale."""
+    if p >= 0.5:
+        return abs(best - x) * coil + w1 * best  # the spiral
+    if abs(a) < 1:
+        return w1 * best - w2 * a * abs(c * best - x)  # closing in
+    return other - a * abs(c * other - x)  # the search for prey
 
 
 def woa(search: Search) -> None:
@@ -40,11 +68,35 @@ def iwoa(search: Search) -> None:
 
 def _migrate(search: Search, weights: Callable[[float], tuple[float, float]]) -> None:
     x, _ = search.start()
-    coordinates = np.arange(x.shape[1])
     for progress in search.generations():
-        r1, r2, r3, p = search.rng.random((4, len(x), 1))
+        draws = search.rng.random((4, len(x)))
         # As in the original, each coordinate explores around a whale of its own.
-        other = x[search.rng.integers(len(x), size=x.shape), coordinates]
-        a = 2 * (1 - progress) * (2 * r1 - 1)
-        x = search.clip(swim(x, search.best_x, other, a, 2 * r2, 2 * r3 - 1, p, weights(progress)))
+        guides = search.rng.integers(len(x), size=x.shape)
+        x = _move_pod(
+            x, search.best_x, guides, draws, progress, *weights(progress), search.low, search.high
+        )
         search.evaluate(x)
+
+
+@partial(compiled, fastmath=False)  # so that it rounds alike on every processor
+def _move_pod(
+    x: np.ndarray,
+    best: np.ndarray,
+    guides: np.ndarray,
+    draws: np.ndarray,
+    progress: float,
+    w1: float,
+    w2: float,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> np.ndarray:
+    """`swim` for all whales, which stop at the walls. In numpy it takes longer than their SVRs."""
+    moved = np.empty_like(x)
+    for whale in range(len(x)):
+        r1, r2, r3, p = draws[0, whale], draws[1, whale], draws[2, whale], draws[3, whale]
+        a, c, coil = 2 * (1 - progress) * (2 * r1 - 1), 2 * r2, _coil(2 * r3 - 1)
+        for axis in range(best.size):
+            other = x[guides[whale, axis], axis]
+            spot = _move(x[whale, axis], best[axis], other, a, c, coil, p, w1, w2)
+            moved[whale, axis] = min(max(spot, low[axis]), high[axis])
+    return moved

@@ -1,4 +1,4 @@
-"""How the solvers are compiled."""
+"""How the loops that numpy cannot express quickly are compiled."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,9 +19,9 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     numba checks only a function's own file for changes: after editing kernel.py, touch solver.py.
     """
     try:
-        return njit(cache=True, **_OPTIONS, **options)(function)
+        return njit(cache=True, **_OPTIONS | options)(function)
     except RuntimeError:  # neither the package's folder nor the user's home is writable
-        return njit(**_OPTIONS, **options)(function)
+        return njit(**_OPTIONS | options)(function)
 
 
 # For steps that only compiled code calls, and that make no array: they count no references.
