@@ -57,8 +57,8 @@ def test_data_flows_one_way():
         graph
     )  # raises on a cycle
     allowed = {
-        "optimizers": "optimizers",
-        "models": "models|optimizers",
+        "optimizers": "optimizers|compiling",
+        "models": "models|optimizers|compiling|parallel",
         "readers": "readers|curves|cycle_table|errors|files",
     }
     for name, used in graph.items():

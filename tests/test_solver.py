@@ -75,7 +75,8 @@ def test_scores_match_libsvm_cold_and_warm(route, kind, rows, columns, seed, can
     x, y, splits = problem(kind, rows, columns, seed)
     weights = np.ones(len(x))
     if weighted:
-        weights[1:] = np.random.default_rng(seed).choice([0, 0.3, 1, 2.5], len(x) - 1)
+        # Round weights can balance exactly, and leave libsvm's bias to its rounding.
+        weights[1:] = np.random.default_rng(seed).uniform(-0.5, 2.5, len(x) - 1).clip(0)
     with (
         patch.multiple(objective, **ROUTES[route]),
         patch.multiple(smo, NEWCOMERS=3, TOLERANCE=1e-6),
@@ -83,9 +84,26 @@ def test_scores_match_libsvm_cold_and_warm(route, kind, rows, columns, seed, can
         fast = SVRObjective(x, y, splits, weights=weights)
         ours = [fast(np.array([candidate]))[0] for candidate in candidates]
     theirs = np.array(libsvm(x, y, splits[0][0], candidates, weights))
-    # libsvm keeps its kernel in single precision, which limits the agreement at large C.
-    assert_allclose(ours, np.sqrt(np.average((theirs - y) ** 2, 1, weights)), rtol=1e-3, atol=1e-4)
+    theirs = np.sqrt(np.average((theirs - y) ** 2, 1, weights))
+    # libsvm keeps its kernel in single precision, so its own error grows with C.
+    for our, their, (c, _, _) in zip(ours, theirs, candidates):
+        assert our == pytest.approx(their, rel=1e-3, abs=max(1e-4, 1e-5 * c))
     assert fast.n_capped == 0
+
+
+@settings(max_examples=100)
+@given(st.sampled_from(["plain", "duplicate rows", "real"]), st.integers(2, 140), CANDIDATE)
+def test_the_exact_solution_closes_the_duality_gap(kind, rows, candidate):
+    """Unlike agreement with libsvm, this proves the optimum at any C."""
+    (x, y, _), (c, gamma, epsilon) = problem(kind, rows, 2, 0), candidate
+    model = ExactSVR(C=c, gamma=gamma, epsilon=epsilon).fit(x, y)
+    beta, centres = model.dual_coef_[0], model.support_vectors_
+    curve = np.exp(-gamma * cdist(x, centres, "sqeuclidean")) @ beta
+    flatness = curve[model.support_] @ beta / 2
+    primal = flatness + c * np.maximum(abs(curve + model.intercept_ - y) - epsilon, 0).sum()
+    dual = y[model.support_] @ beta - epsilon * abs(beta).sum() - flatness
+    assert abs(beta.sum()) < 1e-9 * c and (abs(beta) <= c * (1 + 1e-12)).all()
+    assert primal - dual < c * len(x) * solver.TOLERANCE
 
 
 @pytest.mark.parametrize("rows", [700, 1600])
@@ -195,3 +213,15 @@ def test_code_compiles_where_no_cache_can_be_written(tmp_path):
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     command = [sys.executable, tmp_path / "program.py"]
     assert subprocess.check_output(command, env=os.environ | homes).strip() == b"42"
+
+
+def test_an_edit_to_a_compiled_step_in_another_file_takes_effect(tmp_path):
+    def run(factor):
+        step = f"from cellfade.compiling import inner\nstep = inner(lambda x: {factor} * x)"
+        (tmp_path / "step.py").write_text(step, encoding="utf-8")
+        return int(subprocess.check_output([sys.executable, "-B", tmp_path / "program.py"]))
+
+    program = "from cellfade.compiling import compiled\nfrom step import step\n"
+    program += "print(compiled(lambda x: step(x))(1))"
+    (tmp_path / "program.py").write_text(program, encoding="utf-8")
+    assert [run(2), run(30)] == [2, 30]

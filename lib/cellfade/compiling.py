@@ -1,7 +1,10 @@
 """How the loops that numpy cannot express quickly are compiled."""
 
+import zlib
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -14,14 +17,23 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use, and keep the machine code wherever a cache can be written.
-
-    numba checks only a function's own file for changes: after editing kernel.py, touch solver.py.
-    """
+    """Compile on first use, and keep the machine code wherever a cache can be written."""
     try:
-        return njit(cache=True, **_OPTIONS | options)(function)
+        dispatcher: Any = njit(cache=True, **_OPTIONS | options)(function)
     except RuntimeError:  # neither the package's folder nor the user's home is writable
         return njit(**_OPTIONS | options)(function)
+    # numba would miss an edit to a function that this one calls from another file.
+    with suppress(AttributeError, OSError):
+        folder = Path(function.__code__.co_filename).parent
+        index = dispatcher._cache._cache_file
+        index._source_stamp = index._source_stamp, _checksum_of_compiled_code(folder)
+    return dispatcher
+
+
+@cache
+def _checksum_of_compiled_code(folder: Path) -> int:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return zlib.crc32(b"".join(text for text in sources if b"compiling import" in text))
 
 
 # For steps that only compiled code calls, and that make no array: they count no references.

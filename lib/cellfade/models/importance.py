@@ -9,6 +9,8 @@ from sklearn import config_context
 from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils import check_X_y
 
+from cellfade.parallel import once_per_sweep
+
 _PER_SPLIT = 1 / 3  # of the features: Breiman's setting for regression
 
 
@@ -17,7 +19,7 @@ def oob_importance(X: pd.DataFrame, y: ArrayLike, seed: int = 0, trees: int = 10
 
     Returns each feature's share of the summed rise in squared error.
     """
-    forest, x, target = _grow(X, y, seed, trees)
+    forest, x, target = _grow(X, y, seed, trees, _PER_SPLIT)
     rng, rises = np.random.default_rng(seed), np.zeros(x.shape[1])
     for tree, left_out in forest:
         if left_out.any():
@@ -47,6 +49,7 @@ def top_features(importance: pd.Series, count: int) -> list[str]:
     return list(importance.sort_values(ascending=False, kind="stable").index[:count])
 
 
+@once_per_sweep  # two pipelines that rank the same features grow the same forest
 def _grow(
     X: pd.DataFrame, y: ArrayLike, seed: int, trees: int, max_features: float = _PER_SPLIT
 ) -> tuple[list[tuple[Callable, np.ndarray]], np.ndarray, np.ndarray]:

@@ -38,7 +38,7 @@ class FewRows:
 
         slots = max(min(_SOLUTIONS_OF_FEW, _MOST_REMEMBERED // scoring.size), 1)
         shares, curves = (np.empty((slots, len(splits), size)) for size in (rows, len(x) + 1))
-        shares[0], curves[0] = 0, 0
+        shares[0] = 0  # the first start
         memory = np.zeros((3, slots)), shares, curves
         self._arguments = reuse, y, *folds, *kernel, *memory, rows, max_steps
         self.solved = 0

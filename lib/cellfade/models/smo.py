@@ -1,6 +1,6 @@
 """An ε-SVR solver for many rows: sequential minimal optimization (SMO) within working sets.
 
-It solves the problem of `solver`, by libsvm's rule for choosing pairs (Fan, Chen and Lin, 2005)
+It solves the problem of `active_set`, by libsvm's rule for choosing pairs (Fan, Chen and Lin, 2005)
 and to libsvm's default tolerance. Each round takes the rows that most want to move, optimises them
 with their kernel in the processor's cache, and then updates the other rows' residuals. So it can
 start from a neighbour's solution, and its memory grows only as the rows do.
@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from cellfade.compiling import compiled, inner
+from cellfade.models.active_set import ROUNDING
 from cellfade.models.kernel import argmax, kernel_matrix, kernel_sum
-from cellfade.models.solver import ROUNDING
 
 TOLERANCE = 1e-3  # on the gap between the most and the least bias that any row allows
 NEWCOMERS = 128  # in each direction, to join the free rows in a working set
@@ -100,6 +100,7 @@ def _optimise_pairs(
         for k in range(size):
             lead = max(top - (errors[k] - falling[k]), np.float32(0))
             scores[k] = lead * lead / max(np.float32(1) - first[k], _FLATTEST)
+        scores[i] = 0  # rounding may give it a lead over itself
         j = argmax(scores)
         if scores[j] == 0:
             return

@@ -1,9 +1,12 @@
 """Sparrow search and its improved form, after Eqs. 9 to 19 of the ISSA-SVR paper."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from cellfade.compiling import compiled
 from cellfade.optimizers.search import Search
 
 _TINY = 1e-50
@@ -19,10 +22,11 @@ def discover_improved(
     x: np.ndarray, best: np.ndarray, decay: np.ndarray, safe: bool, q: np.ndarray, progress: float
 ) -> np.ndarray:
     """Eqs. 12 and 13. `decay` is exp(-i/αT)."""
-    weight = np.sin(np.pi * progress / 2 + np.pi) + 1
+    weight = math.sin(math.pi * progress / 2 + math.pi) + 1
     return x + weight * ((best - x) * decay if safe else q)
 
 
+@partial(compiled, fastmath=False)
 def follow(
     x: np.ndarray,
     rank: np.ndarray,
@@ -37,7 +41,8 @@ def follow(
     For a row A of signs, A⁺ is Aᵀ/d, so the step is a signed mean.
     """
     starving = q * np.exp(np.minimum((worst - x) / rank**2, _LARGEST_EXPONENT))
-    feeding = leader + (np.abs(x - leader) * signs).sum(axis=1, keepdims=True) / x.shape[1]
+    step = (np.abs(x - leader) * signs).sum(axis=1) / x.shape[1]
+    feeding = leader + np.expand_dims(step, 1)
     return np.where(rank > flock / 2, starving, feeding)
 
 
@@ -57,7 +62,7 @@ def scout(
 
 def gravity(progress: float, most: float = 1.0, least: float = 0.1, bend: float = 5.0) -> float:
     """Eq. 18, falling from G_max towards G_min. The paper gives none of the three constants."""
-    return most - (most - least) * (1 - np.exp(-bend * progress**2))
+    return most - (most - least) * (1 - math.exp(-bend * progress**2))
 
 
 def scout_improved(
@@ -128,7 +133,7 @@ def issa(
 
 
 def _rank_decay(alpha: np.ndarray, search: Search) -> np.ndarray:
-    return np.exp(-np.arange(1.0, len(alpha) + 1)[:, None] / (alpha * search.iterations))
+    return np.exp(np.arange(-1.0, -len(alpha) - 1, -1)[:, None] / (alpha * search.iterations))
 
 
 def _forage(
@@ -143,7 +148,8 @@ def _forage(
     rng, size = search.rng, search.population
     split = min(max(round(discoverer_share * size), 1), size - 1)
     scout_count = max(round(scout_share * size), 1)
-    rank = np.arange(1.0, size + 1)[:, None]
+    birds = np.arange(size)
+    rank = birds[:, None] + 1.0
     last_to_gather = size / 2 if halve_flock else (split + size) / 2
     x, fitness = search.start()
     for progress in search.generations():
@@ -159,12 +165,18 @@ def _forage(
         followers = follow(rest, rank[split:], 2 * last_to_gather, leader, x[-1], q, signs)
         scouts = scout_rule(x, fitness, chosen, alarm, progress)
         others = search.clip(np.concatenate([followers, scouts]))
-        moved = np.concatenate([found, others])
-        moved_fitness = np.concatenate([found_fitness, search.evaluate(others)])
+        _keep_better(x, fitness, birds[:split], found, found_fitness)
+        movers = np.concatenate([birds[split:], chosen])
+        _keep_better(x, fitness, movers, others, search.evaluate(others))
 
-        # Row i of `moved` is sparrow i's move, and the scouts' moves come after those.
-        np.copyto(x, moved[:size], where=(moved_fitness[:size] < fitness)[:, None])
-        np.minimum(fitness, moved_fitness[:size], out=fitness)
-        for move, bird in enumerate(chosen.tolist(), start=size):
-            if moved_fitness[move] < fitness[bird]:
-                x[bird], fitness[bird] = moved[move], moved_fitness[move]
+
+@partial(compiled, fastmath=False)
+def _keep_better(
+    x: np.ndarray, fitness: np.ndarray, birds: np.ndarray, spots: np.ndarray, scores: np.ndarray
+) -> None:
+    """Each of the birds moves to its new spot if that is better."""
+    for move, bird in enumerate(birds):
+        if scores[move] < fitness[bird]:
+            fitness[bird] = scores[move]
+            for axis in range(x.shape[1]):
+                x[bird, axis] = spots[move, axis]

@@ -28,8 +28,8 @@ STUDY = (
     "07_your_own_cell",
     "08_playground",
 )
-# So that the cores finish together. Any other notebook may be long, and starts before these.
-_LONGEST_FIRST = [STUDY[number] for number in (6, 3, 5, 4, 1, 2, 0, 7, 8)]
+# The long ones first, so that two cores finish together. Any other notebook starts before these.
+_START_ORDER = [STUDY[number] for number in (6, 3, 5, 1, 4, 2, 0, 7, 8)]
 _NO_VERDICTS = STUDY[6:9]
 
 
@@ -134,7 +134,7 @@ def _execute(jobs: dict[Path, dict[str, Any]], sources: dict[Path, bytes], folde
         with writing_to(copies):
             for path, content in sources.items():
                 (copies / path.name).write_bytes(content)
-        place = {stem: n for n, stem in enumerate(_LONGEST_FIRST)}
+        place = {stem: n for n, stem in enumerate(_START_ORDER)}
         order = sorted(jobs, key=lambda path: place.get(path.stem, -1))
         # The overview reads the others' verdicts.
         overviews = [copies / path.name for path in order if path.name < "01"]
