@@ -15,6 +15,7 @@ from measure import ORIGINAL_SSA, measure
 from sklearn.svm import SVR
 
 from cellfade import metrics, minimize
+from cellfade.models import smo
 from cellfade.models.objective import SVRObjective
 from cellfade.readers.cell import read_cells
 
@@ -41,6 +42,11 @@ def search(x: np.ndarray, y: np.ndarray, iterations: int, threads: int) -> float
         return minimize(score, BOX, "ssa", 10, iterations, vectorized=True, **ORIGINAL_SSA).fun
 
 
+def load_solvers(x: np.ndarray, y: np.ndarray) -> None:
+    search(x, y, 0, 1)
+    smo.solve(np.ascontiguousarray(x), y, np.ones(len(y)), 1.0, 0.01, np.zeros(len(y)))
+
+
 def main(folder: str) -> None:
     tables = [table for family in read_cells(folder).values() for table in family.values()]
     pool = pd.concat(tables).select_dtypes("number").dropna().sample(frac=1, random_state=0)
@@ -50,7 +56,7 @@ def main(folder: str) -> None:
         sample = (sample - sample.min()) / (sample.max() - sample.min())
         x, y = sample.drop(columns="capacity_ah").to_numpy(), sample["capacity_ah"].to_numpy()
         routes = {"scikit-learn": 0, "one thread": 1, "two threads": 2}
-        warm_up = partial(search, x[:20], y[:20], 0, 1)
+        warm_up = partial(load_solvers, x[:20], y[:20])
         runs = {
             name: measure(partial(search, x, y, iterations, n), warm_up)
             for name, n in routes.items()

@@ -100,8 +100,6 @@ def main() -> None:
             "peer, two processes": peer(x, y, 2),
             "one core, no reuse": ours(x, y, 1, reuse=False),
             "one core": ours(x, y, 1),
-            "two threads over candidates": ours(x, y, 1, threads=2),
-            "two cores over seeds, no reuse": ours(x, y, 2, reuse=False),
             "two cores over seeds": ours(x, y, 2),
         }
         table = pd.DataFrame(results).T

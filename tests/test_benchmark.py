@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from cellfade import InputError, benchmark, load_sisters
+from cellfade import InputError, benchmark, load_sisters, pipelines
+from cellfade.benchmarking import estimates
 from cellfade.benchmarking.forecasts import over_families
 from cellfade.evaluation import ESTIMATORS, FORECASTERS, WITH_SISTERS
 from cellfade.plots import findings, reports
@@ -110,3 +111,17 @@ def test_a_perfect_baseline_gives_a_finite_ratio():
 
 def test_released_notebooks_find_the_scoreboard_in_reports():
     assert reports.scoreboard_figure is findings.scoreboard_figure
+
+
+def test_the_papers_estimators_learn_from_as_many_rows_as_asked(monkeypatch):
+    given = []
+
+    def counting(task, seed, budget):
+        given.append(task.train.sum())
+        return pipelines.linear(task)
+
+    monkeypatch.setitem(estimates._PAPERS, "issa-svr", counting)
+    benchmark(CELLS, [], ["issa-svr"], paper_rows=30, workers=1)
+    assert 20 <= min(given) <= max(given) <= 30
+    with pytest.raises(InputError, match="need 20 rows"):
+        benchmark(CELLS, paper_rows=0)

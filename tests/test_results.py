@@ -115,7 +115,10 @@ def test_the_prose_of_02():
     assert by_tuning["test cell"] == approx(6.399, rel=0.05) and by_tuning["training cell"] > 12.8
     readings = table("02_adaboost_svr/readings")
     assert readings.query("abnormal_cycles == 'kept'").headline_rmse.min() > 12
-    assert table("02_adaboost_svr/probe_pairs")["AdaBoost-SVR"].lt(28).sum() == 2
+    pairs = table("02_adaboost_svr/probe_pairs")
+    assert pairs["AdaBoost-SVR"].lt(28).sum() == 2
+    assert (pairs["AdaBoost-SVR"] < pairs.SVR).mean() == 0.5
+    assert pairs.query("teacher == 'B0007'").learners.eq(1).all()
 
 
 def test_the_prose_of_03():
@@ -173,7 +176,7 @@ def test_the_prose_of_06():
     ranks = table("06_fair_comparison/ranks").set_index("method")
     fitness = ranks.query("measure == 'Fitness'").ratio
     assert fitness.drop("iwoa").between(0.915, 0.965).all() and fitness["iwoa"] > 1
-    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 3]
+    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 4]
     assert table("06_fair_comparison/ranks_by_cell").p_holm.min() > 0.05
     agreement = table("06_fair_comparison/fitness_against_test").rank_correlation
     assert agreement.min() < -0.5 and agreement.median() > 0.3

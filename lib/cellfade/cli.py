@@ -158,6 +158,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
     add("--budget", type=_budget, default=1.0, help="share of the papers' iterations (default: 1)")
+    add("--paper-rows", type=int, metavar="N", help="for the papers' estimators (default: 200)")
     add("--seed", type=_seed, default=0)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     _add_reading(add)

@@ -153,8 +153,10 @@ def benchmark(arguments: Namespace) -> None:
     from cellfade.workspace.supervision import guarded
 
     names = ["forecasters", "estimators", "cuts", "sisters", "folds"]
-    names += ["eol", "budget", "seed", "scheduler"]
-    settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    names += ["eol", "budget", "paper_rows", "seed", "scheduler"]
+    settings = {
+        name: value for name in names if (value := getattr(arguments, name, None)) is not None
+    }
     settings |= _reading(arguments)
     tables = {name: arguments.out / f"{name}.csv" for name in _BENCHMARK_TABLES}
     plot = arguments.out / "benchmark.png"

@@ -31,6 +31,7 @@ __all__ = [
     "Family",
     "benchmark",
 ]
+_FEWEST_PAPER_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def benchmark(
     level: float = 0.9,
     seed: int = 0,
     budget: float = 1.0,
+    paper_rows: int = estimates.PAPER_ROWS,
     workers: int = -1,
     scheduler: str | None = None,
     progress: bool = False,
@@ -68,11 +70,13 @@ def benchmark(
     Methods are built-in names, or a mapping from labels to names, scikit-learn regressors and
     (for forecasts) functions. Each cell is cut at `cuts` seeded points with `sisters` cells
     drawn from its family, by default all. For estimates, each family is held out in `folds` groups
-    of whole cells.
+    of whole cells, and the papers' methods learn from at most `paper_rows` rows.
     """
     check_budget(budget)
     if cuts < 1 or folds < 2:
         raise InputError("needs at least one cut and two folds")
+    if paper_rows < _FEWEST_PAPER_ROWS:
+        raise InputError(f"the papers' methods need {_FEWEST_PAPER_ROWS} rows, not {paper_rows}")
     if sisters is not None and sisters < 0:
         raise InputError(f"the number of sisters cannot be {sisters}")
     families = (
@@ -97,7 +101,8 @@ def benchmark(
         if estimate_with and (reason := estimates.obstacle(family)):
             report.append(f"{name}: no estimates: {reason}")
         elif estimate_with:
-            runs = estimates.score_family(family, estimate_with, folds, settings, run)
+            with_rows = settings | {"paper_rows": paper_rows}
+            runs = estimates.score_family(family, estimate_with, folds, with_rows, run)
             estimate_runs.append(runs.assign(family=name))
     made, guessed = (pd.concat(runs, ignore_index=True) for runs in (forecast_runs, estimate_runs))
     if made.empty and guessed.empty:

@@ -24,7 +24,7 @@ _PAPERS: dict[str, Callable[[Task, int, float], pipelines.Fit]] = {
     "ga-pso-svr": pipelines.ga_pso_svr,
 }
 ESTIMATORS = ["cellfade", *_PAPERS, "ridge", "untuned-svr"]
-_PAPER_ROWS = 200  # the papers' searches are made for a single cell's worth of cycles
+PAPER_ROWS = 200  # the papers' searches are made for a single cell's worth of cycles
 
 Family = Mapping[str, pd.DataFrame]
 
@@ -35,7 +35,7 @@ def obstacle(family: Family) -> str | None:
         return "needs two cells or more"
     tables = list(family.values())
     try:
-        training_rows(tables, candidate_features(tables), _PAPER_ROWS)
+        training_rows(tables, candidate_features(tables), PAPER_ROWS)
     except InputError as error:
         return str(error)
     return None
@@ -66,6 +66,7 @@ def _score_fold(
     level: float,
     seed: int,
     budget: float,
+    paper_rows: int = PAPER_ROWS,
 ) -> list[dict[str, Any]]:
     order = np.random.default_rng(seed).permutation(len(family))
     unseen = {cell: table for (cell, table), n in zip(family.items(), order) if n % folds == fold}
@@ -85,7 +86,11 @@ def _score_fold(
         else:
             X_scored = X[scored][[*features, "cycle"]]
             found = pd.DataFrame(
-                {"capacity_ah": _other_estimate(method, teachers, X_scored, seed, budget)}
+                {
+                    "capacity_ah": _other_estimate(
+                        method, teachers, X_scored, seed, budget, paper_rows
+                    )
+                }
             )
         found = found.assign(true_ah=true_ah[scored], cell=X.index.get_level_values(0)[scored])
         for cell, own in found.groupby("cell", sort=False):
@@ -101,10 +106,15 @@ def _score_fold(
 
 
 def _other_estimate(
-    method: Any, teachers: list[pd.DataFrame], X: pd.DataFrame, seed: int, budget: float
+    method: Any,
+    teachers: list[pd.DataFrame],
+    X: pd.DataFrame,
+    seed: int,
+    budget: float,
+    paper_rows: int,
 ) -> np.ndarray:
     from_paper = isinstance(method, str) and method in _PAPERS
-    rows = training_rows(teachers, list(X.columns[:-1]), _PAPER_ROWS if from_paper else FIT_ROWS)
+    rows = training_rows(teachers, list(X.columns[:-1]), paper_rows if from_paper else FIT_ROWS)
     y = np.append(rows["capacity_ah"], np.full(len(X), np.nan))
     task = Task(
         np.arange(y.size), pd.concat([rows[X.columns], X], ignore_index=True), y, np.isfinite(y)
