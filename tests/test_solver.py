@@ -178,6 +178,22 @@ def test_libsvm_repeats_a_fit_that_smo_did_not_finish(monkeypatch):
     assert fast.n_capped == 2
 
 
+@pytest.mark.parametrize(
+    "bad", [(1, np.nan, 0.01), (1, 1, np.nan), (1, -1, 0.01), (1, 1, -0.1), (0, 1, 0), (1, 1)]
+)
+def test_a_candidate_that_is_no_svr_is_refused(bad):
+    fast = SVRObjective(*problem("plain", 20, 1, 0))
+    for call in (fast, fast.predict):
+        with pytest.raises(ValueError, match="each candidate"):
+            call(np.array([bad]))
+
+
+def test_an_infinite_c_is_left_to_libsvm():
+    x, y, _ = problem("plain", 20, 2, 0)
+    ours, theirs = (kind(C=np.inf, gamma=30).fit(x, y).predict(x) for kind in (ExactSVR, SVR))
+    assert_allclose(ours, theirs)
+
+
 def test_a_capped_fit_is_reported_and_repeated(monkeypatch):
     x, y, _ = problem("plain", 40, 2, 0)
     expected = SwarmSVR("random", 5, 1).fit(x, y)

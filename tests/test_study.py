@@ -13,6 +13,7 @@ from cellfade.claims import BY_READING, LEAK_FREE
 from cellfade.paths import HOME
 from cellfade.workspace import entries, readings, scoreboard
 from cellfade.workspace.pages import write_pages
+from cellfade.workspace.readings import reach
 from cellfade.workspace.study import Study
 
 
@@ -147,3 +148,9 @@ def test_pages_show_equations_without_a_network(tmp_path):
     head, body = (tmp_path / "a.html").read_text(encoding="utf-8").split("<body")
     assert "<mfrac>" in body and "\\" not in body and body.count("$") == 2
     assert "<script" not in head + body
+
+
+def test_of_equal_readings_the_one_that_changes_least_is_named():
+    changes = {"change": ["a = 1, b = 2", "b = 2", ""], "ours": [2.0, 2.0, 9.0]}
+    tried = pd.DataFrame(changes).assign(published="1.9", kind="error")
+    assert reach(tried).endswith("has b = 2.")

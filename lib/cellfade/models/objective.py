@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from sklearn.svm import SVR
 
+from cellfade.compiling import compiled
 from cellfade.models.fitness import Split, pooled_rmse
 from cellfade.models.problems import FewRows, Fold, ManyRows
 
@@ -20,8 +21,13 @@ _MAX_TESTED = 15_000  # beyond that, the distances to the test rows take too muc
 
 
 def reference_svr(c: float, gamma: float, epsilon: float, rows: int) -> SVR:
-    """scikit-learn's SVR. On small problems it is held close to the optimum that the search saw."""
-    return SVR(C=c, gamma=gamma, epsilon=epsilon, tol=1e-5 if rows <= MAX_FREE else 1e-3)
+    """scikit-learn's SVR, as the last resort."""
+    return SVR(C=c, gamma=gamma, epsilon=epsilon, tol=libsvm_tolerance(rows))
+
+
+def libsvm_tolerance(rows: int) -> float:
+    """On small problems libsvm is held close to the optimum that the search saw."""
+    return 1e-5 if rows <= MAX_FREE else 1e-3
 
 
 class SVRObjective:
@@ -43,6 +49,8 @@ class SVRObjective:
     ) -> None:
         self._x, self._y = np.array(x, dtype=float, order="C"), np.array(y, dtype=float)
         self._weights = np.ones(len(x)) if weights is None else np.asarray(weights, dtype=float)
+        if not self._y.shape == self._weights.shape == (len(x),):
+            raise ValueError("x, y and the weights must have as many rows as each other")
         every = np.arange(len(x))
         self._splits = [(every[train], every[test]) for train, test in splits]
         if not all(self._weights[train].any() and test.size for train, test in self._splits):
@@ -62,7 +70,7 @@ class SVRObjective:
         return self._problem.solved
 
     def __call__(self, candidates: np.ndarray) -> np.ndarray:
-        candidates = np.ascontiguousarray(candidates, dtype=float)
+        candidates = _checked(candidates)
         if self._is_pooled and isinstance(self._problem, FewRows):
             fitness = self._problem.pooled_rmse(candidates)
             if fitness is not None:
@@ -78,7 +86,7 @@ class SVRObjective:
 
     def predict(self, candidates: np.ndarray) -> list[np.ndarray]:
         """For each split, one row of predictions per candidate."""
-        predictions, status = self._problem.solve(np.ascontiguousarray(candidates, dtype=float))
+        predictions, status = self._problem.solve(_checked(candidates))
         for index, fold in zip(*status.nonzero()):
             (c, gamma, epsilon), (train, test) = candidates[index], self._splits[fold]
             train = train[self._weights[train] > 0]
@@ -109,6 +117,22 @@ class SVRObjective:
             for train, test in self._splits
         ]
         return ManyRows(folds, self._pool)
+
+
+def _checked(candidates: np.ndarray) -> np.ndarray:
+    rows = np.ascontiguousarray(candidates, dtype=float)
+    if rows.shape[1:] != (3,) or not _are_sound(rows):
+        raise ValueError("each candidate is a finite C above 0, gamma and epsilon of 0 or more")
+    return rows
+
+
+@partial(compiled, fastmath=False)  # the solvers assume that there is no NaN, so cannot look
+def _are_sound(candidates: np.ndarray) -> bool:
+    sound = True
+    for row in range(len(candidates)):
+        c, gamma, epsilon = candidates[row, 0], candidates[row, 1], candidates[row, 2]
+        sound &= 0 < c < np.inf and 0 <= gamma < np.inf and 0 <= epsilon < np.inf
+    return sound
 
 
 def _most_free(rows: int, tested: int) -> int:

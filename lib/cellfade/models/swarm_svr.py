@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from cellfade.models.exact_svr import ExactSVR, predict_checked
 from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits, pooled_rmse
 from cellfade.models.inputs import checked_inputs, checked_rows, fitted_scaler, scaled
-from cellfade.models.objective import SVRObjective
+from cellfade.models.objective import SVRObjective, libsvm_tolerance
 from cellfade.optimizers import minimize
 
 _NAMES = ("C", "gamma", "epsilon")
@@ -147,7 +147,8 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         if self.n_capped_:
             message = f"{self.n_capped_} fits hit the solver's step cap; libsvm repeated them"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        self.svr_ = ExactSVR(C=c, gamma=gamma, epsilon=epsilon).fit_checked(x, target, weights)
+        final = ExactSVR(**self.best_params_, tol=libsvm_tolerance(len(x)))
+        self.svr_ = final.fit_checked(x, target, weights)
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Execute notebooks, several at once, without oversubscribing the cores."""
 
+import atexit
 import logging
 import os
 import time
@@ -128,6 +129,8 @@ class _Run:
                 ) from None
         except (CellTimeoutError, DeadKernelError, RuntimeError) as error:
             raise NotebookFailed(f"{self.progress()}, the kernel stopped: {error}") from None
+        finally:  # nbclient leaves this hook behind if its kernel was stopped while starting
+            atexit.unregister(client._cleanup_kernel)
         _write(notebook, folder / self.source.name)
 
     def progress(self) -> str:

@@ -61,7 +61,10 @@ def differences(reading: Reading, kept: Reading) -> str:
 def reach(own: pd.DataFrame) -> str:
     """What the readings give for one number, from its rows of `beside_published`."""
     printed, kind = own["published"].iloc[0], own["kind"].iloc[0]
-    nearest = own.loc[(own["ours"] - float(printed)).abs().idxmin()]
+    # Of readings that give the same number, name the one that changes least.
+    gaps = (own["ours"] - float(printed)).abs()
+    equals = own[gaps <= gaps.min() * (1 + 1e-9)]
+    nearest = equals.iloc[equals["change"].str.count("=").argmin()]
     low, high = own["ours"].min(), own["ours"].max()
     side = "inside" if low <= float(printed) <= high else "outside"
     which = f"has {nearest['change']}" if nearest["change"] else "is one run of the kept reading"
