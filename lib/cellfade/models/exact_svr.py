@@ -16,7 +16,7 @@ from cellfade.models.kernel import kernel_sum
 class ExactSVR(SVR):
     """An SVR that is solved to its optimum, as the candidates of a search are.
 
-    That holds for the RBF kernel and a finite C, on up to 200 rows. Otherwise libsvm fits it, to `tol`.
+    That holds for the RBF kernel and a finite C, on up to 200 rows. Otherwise libsvm fits it.
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -50,7 +50,7 @@ class ExactSVR(SVR):
         self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, gamma: float
     ) -> tuple[np.ndarray, float] | None:
         rows = len(x)
-        if rows > objective.MAX_FREE or self.C == np.inf:
+        if rows > objective.MAX_FREE or np.isinf(self.C):
             return None
         # The row to predict is out of every kernel's reach, so its prediction is the bias.
         distances = np.column_stack([cdist(x, x, "sqeuclidean"), np.full(rows, 1e300)])
