@@ -241,3 +241,14 @@ def test_an_edit_to_a_compiled_step_in_another_file_takes_effect(tmp_path):
     program += "print(compiled(lambda x: step(x))(1))"
     (tmp_path / "program.py").write_text(program, encoding="utf-8")
     assert [run(2), run(30)] == [2, 30]
+
+
+def test_a_first_run_and_one_from_the_cache_round_alike(tmp_path):
+    program = """import cellfade, numpy
+x = numpy.random.default_rng(0).random((90, 3))
+model = cellfade.SwarmSVR("pso", 8, 5).fit(x, numpy.sin(5 * x).sum(axis=1))
+print(model.search_.history.tolist(), model.predict(x).tolist())"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", program]
+    first, second = (subprocess.check_output(command, env=environment) for _ in range(2))
+    assert first == second and list(tmp_path.rglob("*.nbc"))

@@ -37,4 +37,8 @@ def _checksum_of_compiled_code(folder: Path) -> int:
 
 
 # For steps that only compiled code calls, and that make no array: they count no references.
-inner = partial(compiled, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# They are inlined, or a fresh compilation would call other copies than the cached one, and round
+# differently.
+inner = partial(
+    compiled, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+)

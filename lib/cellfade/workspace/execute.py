@@ -48,6 +48,8 @@ def execute_all(
 
     `after` names the notebooks that one has to wait for. The first failure stops them all.
     """
+    # An older ipykernel warns of its debugger when it loads, here and in each kernel.
+    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     at_once = max(min(len(jobs), cpu_count()), 1)
     waiting, finished, stopping = list(jobs), set[Path](), Event()
     running: dict[Future[None], _Run] = {}
@@ -81,7 +83,6 @@ def _environment(cores: int) -> dict[str, str]:
     return dict(os.environ) | {
         "LOKY_MAX_CPU_COUNT": str(cores),
         "PYTHONWARNINGS": ",".join(filter(None, filters)),
-        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger
         "OPENBLAS_NUM_THREADS": "1",
         "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
     }
