@@ -20,7 +20,7 @@ from cellfade import paths
 from cellfade.cycle_table import capacity_unit, cycle_unit, unit_marks
 from cellfade.datasets import CELLS, STORED_TABLE, open_cell
 from cellfade.errors import STANDARD_OUTPUT, InputError, describe, say
-from cellfade.files import csv_text, write_csv
+from cellfade.files import BENCHMARK_PLOT, BENCHMARK_TABLES, csv_text, write_csv
 from cellfade.files.inputs import identity, note_read, planning_to_write
 from cellfade.files.scratch import KEPT_PREFIX
 from cellfade.files.writing import writing_to
@@ -29,7 +29,6 @@ from cellfade.wording import cycle_list
 
 JSON_FORMAT = 1
 _MARKED_JSON_FORMAT = 2  # for records that are not in Ah and cycles
-_BENCHMARK_TABLES = ("summary", "overall", "forecasts", "estimates")
 
 
 def replicate(arguments: Namespace) -> None:
@@ -45,7 +44,7 @@ def replicate(arguments: Namespace) -> None:
     out = arguments.out or home
     if trial and not arguments.out:
         changed = {*parameters, *(runner.QUICK if arguments.quick else [])}
-        affected = [path for path in notebooks if changed & defaults(path).keys()]
+        affected = (path for path in notebooks if changed & defaults(path).keys())
         if paths.IN_CHECKOUT or any(ran_unchanged(home / "notebooks" / p.name) for p in affected):
             out = home / "runs" / trial
     if arguments.scheduler:
@@ -158,8 +157,8 @@ def benchmark(arguments: Namespace) -> None:
         name: value for name in names if (value := getattr(arguments, name, None)) is not None
     }
     settings |= _reading(arguments)
-    tables = {name: arguments.out / f"{name}.csv" for name in _BENCHMARK_TABLES}
-    plot = arguments.out / "benchmark.png"
+    tables = {name: arguments.out / f"{name}.csv" for name in BENCHMARK_TABLES}
+    plot = arguments.out / BENCHMARK_PLOT
     with _protected([arguments.path], [*tables.values(), plot]), guarded():
         result = evaluation.benchmark(arguments.path, progress=True, **settings)
 

@@ -10,6 +10,10 @@ from cellfade.files.writing import atomic
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
+# What `cellfade benchmark` writes, and the readers therefore pass over.
+BENCHMARK_TABLES = ("summary", "overall", "forecasts", "estimates")
+BENCHMARK_PLOT = "benchmark.png"
+
 
 def guard_text(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""

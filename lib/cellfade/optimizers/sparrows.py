@@ -133,7 +133,7 @@ def issa(
 
 
 def _rank_decay(alpha: np.ndarray, search: Search) -> np.ndarray:
-    return np.exp(np.arange(-1.0, -len(alpha) - 1, -1)[:, None] / (alpha * search.iterations))
+    return np.exp(-np.arange(1.0, len(alpha) + 1)[:, None] / (alpha * search.iterations))
 
 
 def _forage(

@@ -78,7 +78,7 @@ def _migrate(search: Search, weights: Callable[[float], tuple[float, float]]) ->
         search.evaluate(x)
 
 
-@partial(compiled, fastmath=False)  # so that it rounds alike on every processor
+@partial(compiled, fastmath=False)  # so that it rounds as `swim` does
 def _move_pod(
     x: np.ndarray,
     best: np.ndarray,

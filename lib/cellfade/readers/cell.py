@@ -13,6 +13,7 @@ import pandas as pd
 
 from cellfade.cycle_table import cycles_by_flag
 from cellfade.errors import InputError, SeveralCells, listing
+from cellfade.files import BENCHMARK_PLOT, BENCHMARK_TABLES
 from cellfade.readers import limits
 from cellfade.readers.clock import order_rows
 from cellfade.readers.columns import check_options
@@ -114,8 +115,8 @@ def _read_one(path: Path, options: Options, read: _Read) -> pd.DataFrame:
 
 
 def _holds_benchmark_results(entry: Path) -> bool:
-    ours = {"summary.csv", "overall.csv", "forecasts.csv", "estimates.csv", "benchmark.png"}
-    return (entry / "benchmark.png").is_file() and {one.name for one in _entries(entry)} <= ours
+    ours = {BENCHMARK_PLOT, *(f"{name}.csv" for name in BENCHMARK_TABLES)}
+    return (entry / BENCHMARK_PLOT).is_file() and {one.name for one in _entries(entry)} <= ours
 
 
 def _read_all(path: Path, options: Options, read: _Read) -> Families:
