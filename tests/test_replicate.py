@@ -22,6 +22,8 @@ from cellfade.workspace.check import compare
 WRITE = """import os
 os.makedirs("../figures", exist_ok=True)
 open("../figures/t.txt", "w", encoding="utf-8").write(str(seeds))"""
+STUCK_THREAD = """import threading, jupyter_client
+jupyter_client.AsyncKernelClient.stop_channels = lambda _: threading.Event().wait()"""
 
 
 def write_notebook(folder, name, *sources):
@@ -56,6 +58,24 @@ def test_a_run_publishes_everything_and_a_failed_one_nothing(tmp_path, monkeypat
     assert contents(out) == before
 
 
+def test_a_kernel_is_a_fresh_one_and_its_end_is_noticed(tmp_path, monkeypatch, cli):
+    monkeypatch.setattr(replicate, "HOME", tmp_path)
+    draw = "import matplotlib.pyplot as plt, cellfade.pipelines as p\nplt.plot(p.BOX)\np.BOX = None"
+    unclosed = (
+        "import os\nos.mkdir('../figures')\nlog = open('../figures/log', 'wb')\nlog.write(b'x')"
+    )
+    write_notebook(tmp_path, "01_a.ipynb", draw, unclosed)
+    write_notebook(tmp_path, "00_last.ipynb", "import cellfade.pipelines as p\nassert p.BOX")
+    out = tmp_path / "out"
+    assert cli("replicate", "--out", out)[0] == 0
+    assert "image/png" in nbformat.read(out / "notebooks/01_a.ipynb", 4).cells[2].outputs[-1].data
+    assert (out / "figures/log").read_bytes() == b"x"
+
+    write_notebook(tmp_path, "01_a.ipynb", "import os\nos._exit(1)")
+    status, _, err = cli("replicate", "--out", out)
+    assert status == 1 and "01_a at cell 2 of 2, the kernel stopped" in err
+
+
 def is_alive(pid):
     with suppress(psutil.NoSuchProcess):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
@@ -63,10 +83,16 @@ def is_alive(pid):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGHUP", "SIGKILL"])
-def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop):
+@pytest.mark.parametrize(
+    "stop, forked, fault",
+    [("SIGINT", True, ""), ("SIGHUP", False, STUCK_THREAD), ("SIGKILL", True, "")],
+    ids=["SIGINT", "SIGHUP with a stuck thread", "SIGKILL"],
+)
+def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop, forked, fault):
     home, mark = tmp_path / "home", tmp_path / "started"
     home.mkdir()
+    if forked:
+        write_notebook(home, "02_b.ipynb")
     write_notebook(
         home,
         "01_a.ipynb",
@@ -78,15 +104,19 @@ def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop):
     program = (
         "import pathlib, signal, sys\nfrom cellfade import cli, paths\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "signal.signal(signal.SIGHUP, signal.SIG_DFL)\n"
+        f"signal.signal(signal.SIGHUP, signal.SIG_DFL)\n{fault}\n"
         "paths.HOME = pathlib.Path.cwd()\nsys.exit(cli.main(['replicate']))"
     )
     before = contents(home)
-    with subprocess.Popen([sys.executable, "-c", program], cwd=home, start_new_session=True) as run:
+    run = subprocess.Popen([sys.executable, "-c", program], cwd=home, start_new_session=True)
+    try:
         while run.poll() is None and not mark.exists():
             time.sleep(0.1)
         family = [process.pid for process in psutil.Process(run.pid).children(recursive=True)]
         os.killpg(run.pid, getattr(signal, stop))  # as a terminal does
+        run.wait(60)
+    finally:
+        run.kill()
     deadline = time.monotonic() + 30
     while any(map(is_alive, family)) and time.monotonic() < deadline:
         time.sleep(0.1)

@@ -1,21 +1,21 @@
 """Execute notebooks, several at once, without oversubscribing the cores."""
 
-import atexit
 import logging
 import os
 import time
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Event
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import Any
 
 import nbformat
 from joblib import cpu_count
-from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from nbclient.util import run_sync
 from papermill.iorw import load_notebook_node
 from papermill.parameterize import parameterize_notebook
 from papermill.translators import PythonTranslator, papermill_translators
@@ -24,14 +24,14 @@ from cellfade.errors import InputError, say
 from cellfade.files.scratch import scratch_folder
 from cellfade.files.writing import writing_to
 from cellfade.paths import raw_folder
+from cellfade.workspace.kernels import Launch, connected, launcher
 from cellfade.workspace.supervision import supervised
 
 CELL_TIME_LIMIT_S = 4 * 3600
 _PROGRESS_EVERY_S = 20
 _POLL_S = 0.1
+_THREAD_END_LIMIT_S = 3
 _KERNEL = "python3"
-# Loading libraries and drawing make many objects, and collecting at Python's usual pace is slow.
-_COLLECT_SELDOM = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)"
 _SILENT = logging.Logger("cellfade.execute", logging.CRITICAL + 1)
 
 
@@ -48,33 +48,47 @@ def execute_all(
 
     `after` names the notebooks that one has to wait for. The first failure stops them all.
     """
-    # An older ipykernel warns of its debugger when it loads, here and in each kernel.
-    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
     at_once = max(min(len(jobs), cpu_count()), 1)
-    waiting, finished, stopping = list(jobs), set[Path](), Event()
-    running: dict[Future[None], _Run] = {}
+    waiting, finished, running = list(jobs), set[Path](), list[_Run]()
+    # An interrupt can come between any two steps here, so the threads share no lock with this one.
+    ended = SimpleQueue[_Run]()
     reported = time.monotonic()
-    # The kernels do the work, and a thread only talks to one. It ends when its kernel is stopped.
-    with scratch_folder() as temporary, ThreadPoolExecutor(at_once) as threads, supervised():
-        environment = _environment(cpu_count() // at_once)
-        try:
-            while waiting or running:
-                ready = [one for one in waiting if finished.issuperset((after or {}).get(one, []))]
-                for source in ready[: at_once - len(running)]:
-                    waiting.remove(source)
-                    run = _Run(source, jobs[source], stopping)
-                    running[threads.submit(run.execute, folder, temporary, environment)] = run
-                    say(f"started  {source.stem}")
-                for future in wait(running, _POLL_S, "FIRST_COMPLETED").done:
-                    future.result()
-                    run = running.pop(future)
-                    finished.add(run.source)
-                    say(f"finished {run.source.stem} in {time.monotonic() - run.started:.0f} s")
-                if running and time.monotonic() - reported > _PROGRESS_EVERY_S:
-                    reported = time.monotonic()
-                    say("         " + "; ".join(run.progress() for run in running.values()))
-        finally:
-            stopping.set()
+    with ExitStack() as stack:
+        temporary = stack.enter_context(scratch_folder())
+        stack.callback(_await_threads, running)
+        stack.enter_context(supervised())
+        launch = stack.enter_context(launcher(_environment(cpu_count() // at_once), len(jobs)))
+        stack.callback(_abandon, running)
+        while waiting or running:
+            ready = [one for one in waiting if finished.issuperset((after or {}).get(one, []))]
+            for source in ready[: at_once - len(running)]:
+                waiting.remove(source)
+                running.append(_Run(source, jobs[source], folder, temporary, launch))
+                running[-1].start(ended)
+                say(f"started  {source.stem}")
+            with suppress(Empty):
+                run = ended.get(timeout=_POLL_S)
+                running.remove(run)
+                if run.failure:
+                    raise run.failure
+                _write(run.notebook, folder / run.source.name)
+                finished.add(run.source)
+                say(f"finished {run.source.stem} in {time.monotonic() - run.started:.0f} s")
+            if running and time.monotonic() - reported > _PROGRESS_EVERY_S:
+                reported = time.monotonic()
+                say("         " + "; ".join(run.progress() for run in running))
+
+
+def _abandon(runs: list["_Run"]) -> None:
+    for run in runs:
+        run.abandoned = True
+
+
+def _await_threads(runs: list["_Run"]) -> None:
+    """A thread ends soon after its kernel. One that does not must not hold up the command."""
+    deadline = time.monotonic() + _THREAD_END_LIMIT_S
+    while any(run.is_busy for run in runs) and time.monotonic() < deadline:
+        time.sleep(_POLL_S)
 
 
 def _environment(cores: int) -> dict[str, str]:
@@ -84,42 +98,50 @@ def _environment(cores: int) -> dict[str, str]:
         "LOKY_MAX_CPU_COUNT": str(cores),
         "PYTHONWARNINGS": ",".join(filter(None, filters)),
         "OPENBLAS_NUM_THREADS": "1",
+        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # or ipykernel warns of its debugger
         "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
     }
 
 
-@dataclass
+@dataclass(eq=False)
 class _Run:
-    """One notebook's execution."""
+    """One notebook's execution. The kernel does the work, and a thread only talks to it."""
 
     source: Path
     parameters: dict[str, Any]
-    stopping: Event
+    folder: Path
+    temporary: Path
+    launch: Launch
     started: float = field(default_factory=time.monotonic)
-    code: list[Any] = field(default_factory=list)
+    is_busy: bool = False
+    abandoned: bool = False
+    failure: BaseException | None = None
     begun: list[Any] = field(default_factory=list)
 
-    def execute(self, folder: Path, temporary: Path, environment: dict[str, str]) -> None:
-        notebook = _with_parameters(self.source, self.parameters)
-        self.code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    def __post_init__(self) -> None:
+        self.notebook = _with_parameters(self.source, self.parameters)
+        self.code = [cell for cell in self.notebook.cells if cell.cell_type == "code"]
         for cell in self.code:
             cell.outputs, cell.execution_count = [], None
-        client = NotebookClient(
-            notebook,
-            kernel_name=_KERNEL,
-            timeout=CELL_TIME_LIMIT_S,
-            record_timing=False,
-            resources={"metadata": {"path": str(folder)}},
-            extra_arguments=[_COLLECT_SELDOM],
-            on_cell_execute=self._begin,
-            log=_SILENT,
-        )
-        kernel = client.create_kernel_manager()
-        # With no folder of kernels to search, it is this Python's, whatever others are installed.
-        kernel.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
-        kernel.connection_file = str(temporary / f"{self.source.stem}.json")
+
+    def start(self, ended: SimpleQueue["_Run"]) -> None:
+        def work() -> None:
+            try:
+                self._execute()
+            except BaseException as error:
+                self.failure = error
+            self.is_busy = False
+            ended.put(self)
+
+        self.is_busy = True
+        Thread(target=work, daemon=True).start()
+
+    def progress(self) -> str:
+        return f"{self.source.stem} at cell {max(len(self.begun), 1)} of {len(self.code)}"
+
+    def _execute(self) -> None:
         try:
-            client.execute(env=environment)
+            run_sync(self._run_cells)()
         except CellExecutionError as error:
             if (error.ename, error.evalue) not in (("SystemExit", ""), ("SystemExit", "0")):
                 cell = self.begun[-1]
@@ -130,15 +152,26 @@ class _Run:
                 ) from None
         except (CellTimeoutError, DeadKernelError, RuntimeError) as error:
             raise NotebookFailed(f"{self.progress()}, the kernel stopped: {error}") from None
-        finally:  # nbclient leaves this hook behind if its kernel was stopped while starting
-            atexit.unregister(client._cleanup_kernel)
-        _write(notebook, folder / self.source.name)
 
-    def progress(self) -> str:
-        return f"{self.source.stem} at cell {max(len(self.begun), 1)} of {len(self.code)}"
+    async def _run_cells(self) -> None:
+        client = NotebookClient(
+            self.notebook,
+            timeout=CELL_TIME_LIMIT_S,
+            record_timing=False,
+            on_cell_execute=self._begin,
+            log=_SILENT,
+        )
+        connection_file = self.temporary / f"{self.source.stem}.json"
+        async with connected(self.launch, self.folder, connection_file) as kernel:
+            client.kc = kernel
+            info: Any = await client.async_wait_for_reply(kernel.kernel_info())
+            self.notebook.metadata.language_info = info["content"]["language_info"]
+            for index, cell in enumerate(self.notebook.cells):
+                await client.async_execute_cell(cell, index, len(self.begun) + 1)
+        client.set_widgets_metadata()
 
     def _begin(self, cell: Any, cell_index: int) -> None:
-        if self.stopping.is_set():  # its kernel started too late to be stopped with the others
+        if self.abandoned:  # its kernel started too late to be stopped with the others
             raise DeadKernelError("the run was stopped")
         self.begun.append(cell)
 
