@@ -33,7 +33,7 @@ def names(folder):
 def home(tmp_path, monkeypatch, cli):
     home = SimpleNamespace(path=tmp_path, notebooks=tmp_path / "notebooks", meanwhile=lambda: None)
 
-    def execute_all(jobs, folder, after):
+    def execute_all(jobs, folder, **_):
         home.meanwhile()
         for source in jobs:
             (folder / source.name).write_bytes(source.read_bytes() + b"\n")

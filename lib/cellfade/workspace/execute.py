@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,16 +43,18 @@ def execute_all(
     jobs: dict[Path, dict[str, Any]],
     folder: Path,
     after: Mapping[Path, Iterable[Path]] | None = None,
+    then: Callable[[Path], None] = lambda _: None,
 ) -> None:
     """Run each notebook with its parameters into the folder, starting them in the order given.
 
-    `after` names the notebooks that one has to wait for. The first failure stops them all.
+    `after` names the notebooks that one has to wait for. `then` is called with each executed
+    notebook while the others run. The first failure stops them all.
     """
     at_once = max(min(len(jobs), cpu_count()), 1)
     waiting, finished, running = list(jobs), set[Path](), list[_Run]()
     # An interrupt can come between any two steps here, so the threads share no lock with this one.
     ended = SimpleQueue[_Run]()
-    reported = time.monotonic()
+    written, reported = list[Path](), time.monotonic()
     with ExitStack() as stack:
         temporary = stack.enter_context(scratch_folder())
         stack.callback(_await_threads, running)
@@ -66,17 +68,22 @@ def execute_all(
                 running.append(_Run(source, jobs[source], folder, temporary, launch))
                 running[-1].start(ended)
                 say(f"started  {source.stem}")
+            while written:  # only now, so that no core waits for this
+                then(written.pop())
             with suppress(Empty):
                 run = ended.get(timeout=_POLL_S)
                 running.remove(run)
                 if run.failure:
                     raise run.failure
-                _write(run.notebook, folder / run.source.name)
+                written.append(folder / run.source.name)
+                _write(run.notebook, written[-1])
                 finished.add(run.source)
                 say(f"finished {run.source.stem} in {time.monotonic() - run.started:.0f} s")
             if running and time.monotonic() - reported > _PROGRESS_EVERY_S:
                 reported = time.monotonic()
                 say("         " + "; ".join(run.progress() for run in running))
+    for notebook in written:
+        then(notebook)
 
 
 def _abandon(runs: list["_Run"]) -> None:

@@ -11,7 +11,7 @@ from cellfade.files.scratch import kept_on_failure, kept_path, scratch_folder
 from cellfade.files.writing import writing_to
 from cellfade.paths import HOME
 from cellfade.workspace.execute import execute_all
-from cellfade.workspace.pages import write_pages
+from cellfade.workspace.pages import render_ahead, write_pages
 from cellfade.workspace.parameters import check_names, check_value, defaults
 from cellfade.workspace.publish import Destination, is_copy_beside
 
@@ -144,7 +144,7 @@ def _execute(jobs: dict[Path, dict[str, Any]], sources: dict[Path, bytes], folde
             if path.name >= "01" and path.stem not in _NO_VERDICTS
         ]
         ordered = {copies / path.name: jobs[path] for path in order}
-        execute_all(ordered, folder, after=dict.fromkeys(overviews, judging))
+        execute_all(ordered, folder, after=dict.fromkeys(overviews, judging), then=render_ahead)
 
 
 def _write_pages(notebooks: list[Path], stage: Path, destination: Destination) -> None:
