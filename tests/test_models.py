@@ -5,8 +5,10 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from sklearn import config_context
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
-from sklearn.preprocessing import MinMaxScaler
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVR
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -229,6 +231,18 @@ def test_least_squares_is_the_linear_baseline():
     inputs = X.assign(constant=0.1, twin=3 * X.weak)
     task = Task.split(pd.Series(X.index), inputs, Y + X.noise**2, 50)
     assert_allclose(pipelines.least_squares(task), pipelines.linear(task).predicted)
+
+
+def test_ridge_chooses_the_penalty_that_a_grid_search_does():
+    chosen = set()
+    for last_train in (12, 30, 50):
+        task = Task.split(pd.Series(X.index), X, Y + 3 * X.noise**2, last_train)
+        folds = forward_splits(task.train.sum())
+        search = RidgeCV(np.logspace(-4, 2, 7), cv=folds, scoring="neg_mean_squared_error")
+        theirs = pipelines.fit_regressor(task, make_pipeline(StandardScaler(), search))
+        assert_allclose(pipelines.ridge(task).predicted, theirs.predicted)
+        chosen.add(search.alpha_)
+    assert len(chosen) > 1
 
 
 @pytest.mark.parametrize("budget", [-1, 0, np.nan, np.inf])

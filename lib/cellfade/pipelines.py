@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct, WhiteKernel
-from sklearn.linear_model import LinearRegression, RidgeCV
+from sklearn.linear_model import LinearRegression, Ridge, RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -291,9 +291,17 @@ def least_squares(task: Task, X: pd.DataFrame | None = None) -> np.ndarray:
 
 
 def ridge(task: Task) -> Fit:
-    folds = forward_splits(int(task.train.sum()))
-    model = RidgeCV(np.logspace(-4, 2, 7), cv=folds, scoring="neg_mean_squared_error")
-    return fit_regressor(task, make_pipeline(StandardScaler(), model))
+    """The penalty is the one with the least squared error over forward folds."""
+    X, y = task.training
+    x, penalties = StandardScaler().fit_transform(X.to_numpy()), np.logspace(-4, 2, 7)
+    copies = np.tile(y[:, None], len(penalties))  # one fit tries each penalty on a copy of y
+    errors = np.zeros(len(penalties))
+    for train, test in forward_splits(len(y)):
+        predicted = Ridge(penalties).fit(x[train], copies[train]).predict(x[test])
+        errors += np.mean((predicted - copies[test]) ** 2, axis=0)
+    return fit_regressor(
+        task, make_pipeline(StandardScaler(), RidgeCV([penalties[errors.argmin()]]))
+    )
 
 
 def gaussian_process(task: Task) -> Fit:
