@@ -169,7 +169,10 @@ def landscape(
     plain_ticks(axes.figure.colorbar(mesh, ax=axes, label=unit).ax.yaxis)
     if points := list(found):
         axes.plot(*zip(*points), "o", markerfacecolor="white", label="end of one search", **_DOTS)
-    axes.set(xscale="log", yscale="log", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), **labels)
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), **labels)
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+    axes.minorticks_off()  # they take longer to draw than all the rest
 
 
 def swarms(
@@ -191,8 +194,6 @@ def swarms(
         axes.plot(*later.T, "o", markerfacecolor="0.7", markersize=2.5, label="visited", **_DOTS)
         axes.plot(*first.T, "s", markerfacecolor="white", label="start", **_DOTS)
         axes.plot(*search.x, "*", markerfacecolor="red", markersize=10, label="best", **_DOTS)
-        log_axis(axes, "x")
-        log_axis(axes, "y")
 
 
 def _styles(names: Iterable[Any], widest: float = 2.4) -> Iterator[dict[str, Any]]:
