@@ -74,6 +74,10 @@ def test_the_command_runs_every_method_on_each_family(tmp_path, cli):
     assert pd.read_csv(tmp_path / "out/overall.csv").method.tolist() == FORECASTERS
     assert (tmp_path / "out/benchmark.png").stat().st_size > 10_000
 
+    fewer = ["--forecasters", "line", "--estimators"]
+    err = cli("benchmark", tmp_path / "cells", *words, *fewer)[2]
+    assert err.count("is not from this run") == 1 and "estimates.csv is not from" in err
+
 
 def test_short_cells_are_reported():
     result = benchmark(CELLS | {"new": CELLS["cell 80"][:6]}, ["line"], [], workers=1)

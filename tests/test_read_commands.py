@@ -95,3 +95,16 @@ def test_a_folder_of_sisters_is_read_once(tmp_path, monkeypatch):
     monkeypatch.setattr(cell_reader, "read_parts", counted)
     assert len(load_sisters(tmp_path)) == 3
     assert sorted(opened) == ["60.csv", "70.csv", "80.csv"]
+
+
+@pytest.mark.parametrize("step, version", [(2, 1), (1.5, 2)])
+def test_the_json_format_says_whether_cycles_are_whole(tmp_path, cli, step, version):
+    table = pd.DataFrame({"cycle": step * (CYCLE - 1), "Capacity (Ah)": SOH / 50})
+    out = cli("forecast", save(table, tmp_path / "cell.csv"), "--json")[1]
+    assert json.loads(out)["format"] == version
+
+
+def test_a_score_is_in_points_of_the_rated_capacity():
+    cell = cellfade.load_cell("B0005")
+    two, four = (cellfade.forecast(cell[:80], 50, rated_ah=ah).score(cell) for ah in (2.0, 4.0))
+    assert two["rmse_soh"] == pytest.approx(2 * four["rmse_soh"]) and four["rmse_soh"] > 0

@@ -197,7 +197,7 @@ def test_chunks_may_end_anywhere(tmp_path, monkeypatch, characters):
 def test_a_single_column(tmp_path):
     table = read(tmp_path, "Capacity\n2,01\n\n1,98\n")
     assert table.capacity_ah.tolist() == [2.01, 1.98]
-    assert "1 empty or text line" in "".join(table.attrs["report"])
+    assert "1 unused line" in "".join(table.attrs["report"])
 
 
 def test_a_word_among_numbers_does_not_drop_its_cycle(tmp_path):

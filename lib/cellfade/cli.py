@@ -189,7 +189,8 @@ def _add_cell(add: Any) -> None:
 
 
 def _add_reading(add: Any) -> None:
-    roles = "roles: time, current, voltage, capacity, cycle, cell, step, temperature, state, date"
+    roles = "roles: time, current, voltage, capacity, cycle, cell, step, temperature, state, date, "
+    roles += "discharge_current"
     _add_pairs(add, "--column", metavar="ROLE=NAME", help=f"name a column; {roles}")
     _add_pairs(add, "--unit", metavar="ROLE=UNIT", help="give a unit, such as capacity=mAh")
     add("--upper-v", type=float, metavar="V", help="charge limit (default: inferred)")

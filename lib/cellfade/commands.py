@@ -28,11 +28,13 @@ from cellfade.readers.options import Options
 from cellfade.wording import cycle_list
 
 JSON_FORMAT = 1
-_MARKED_JSON_FORMAT = 2  # for records that are not in Ah and cycles
+_MARKED_JSON_FORMAT = 2  # for records that are not in Ah and whole cycles
 
 
 def replicate(arguments: Namespace) -> None:
-    from cellfade.workspace import replicate as runner
+    # jsonschema would spend two seconds on a parser for IRIs, which it does not use on notebooks.
+    with _as_if_absent("rfc3987_syntax"):
+        from cellfade.workspace import replicate as runner
     from cellfade.workspace.parameters import defaults, parse
     from cellfade.workspace.publish import ran_unchanged
 
@@ -50,6 +52,17 @@ def replicate(arguments: Namespace) -> None:
     if arguments.scheduler:
         parameters["scheduler"] = arguments.scheduler
     runner.replicate(notebooks, out, parameters, arguments.quick)
+
+
+@contextmanager
+def _as_if_absent(module: str) -> Iterator[None]:
+    modules: dict[str, Any] = sys.modules
+    is_hidden = modules.setdefault(module, None) is None
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del modules[module]
 
 
 def check(arguments: Namespace) -> int:
@@ -177,6 +190,9 @@ def benchmark(arguments: Namespace) -> None:
             f"{row.raw_baseline_ratio:.2f} with the odd cycles scored too"
         )
     say(f"The tables and the plot are in {arguments.out}")
+    for name, path in tables.items():
+        if getattr(result, name).empty and path.is_file():
+            say(f"warning: {path} is not from this run, which has no such table")
     _print(csv_text(result.summary, digits=3))
 
 
@@ -271,7 +287,9 @@ def _score_lines(score: dict[str, Any] | None) -> list[str]:
 def _emit(table: pd.DataFrame, summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         rows = json.loads(table.to_json(orient="records"))
-        head = {"format": _MARKED_JSON_FORMAT if unit_marks(table) else JSON_FORMAT}
+        has_fractions = any(cycle % 1 for cycle in [*table["cycle"], summary.get("last_cycle", 0)])
+        is_marked = has_fractions or unit_marks(table)
+        head = {"format": _MARKED_JSON_FORMAT if is_marked else JSON_FORMAT}
         units = {"capacity_unit": capacity_unit(table), "cycle_unit": cycle_unit(table)}
         _print(json.dumps(head | units | summary | {"table": rows}, indent=1) + "\n")
     else:

@@ -44,6 +44,7 @@ class Outlook:
     warnings: tuple[str, ...] = ()
     leave_out: tuple[float, ...] = ()  # the cycles that the user named
     keep: Keep = ()
+    rated_ah: float | None = None  # 100% SOH, unless that is the initial capacity
 
     @property
     def rul(self) -> Cycles:
@@ -131,7 +132,9 @@ class Outlook:
     def _in_points(self, cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
         """Rows of the measured capacity, the forecast and the band's edges."""
         curves_ah = [np.interp(cycle, self.table["cycle"], self.table[name]) for name in _CURVES]
-        return np.array([capacity_ah, *curves_ah]) * (100 / self.history.initial_ah)
+        return np.array([capacity_ah, *curves_ah]) * (
+            100 / (self.rated_ah or self.history.initial_ah)
+        )
 
 
 def forecast(
@@ -202,7 +205,17 @@ def forecast(
     warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
     warnings += _doubts_about(history, capacity_ah, leave_out)
     return Outlook(
-        table, history, name, level, threshold_ah, status, end, tuple(warnings), leave_out, keep
+        table,
+        history,
+        name,
+        level,
+        threshold_ah,
+        status,
+        end,
+        tuple(warnings),
+        leave_out,
+        keep,
+        rated_ah,
     )
 
 

@@ -273,7 +273,7 @@ def _features(cells: pd.DataFrame, layout: Layout, report: list[str]) -> pd.Data
         where = f"{layout.sheet.name}: column {written or index + 1!r}"
         if not written or len(strange) > numbers.notna().sum():
             if index not in in_a_role:
-                report.append(f"{where} was left out, as it is unnamed or not numeric")
+                report.append(f"{where} was left out of the features, as unnamed or not numeric")
             continue
         if len(strange):
             report.append(

@@ -85,7 +85,7 @@ def _cycle_numbers(
         report.append(f"{name}: no cycle column, so the rows were numbered in order")
         lines = rows.index.get_level_values(1)
         if (skipped := int(np.ptp(lines)) + 1 - len(lines)) > 0:
-            report.append(f"{name}: {skipped} empty or text line(s) among them count as no cycle")
+            report.append(f"{name}: {skipped} unused line(s) among them count as no cycle")
         return pd.Series(np.arange(1, len(rows) + 1), rows.index), np.zeros(len(rows), bool)
     cycle = rows["cycle"]
     for (file, line), value in cycle[~cycle.between(0, MAX_CYCLE)].items():
