@@ -14,8 +14,7 @@ def checked_rows(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """X, y and the weights as arrays of floats. The model notes X's columns."""
     x, names = _plain(X)
-    is_plain = isinstance(y, np.ndarray) and y.dtype == float and np.isfinite(y).all()
-    if x is not None and is_plain and y.shape == (len(x),) and len(x) >= least:
+    if x is not None and _is_plain_target(y, len(x)) and len(x) >= least:
         model.n_features_in_, model.feature_names_in_ = x.shape[1], np.array(names, dtype=object)
         if not names:
             del model.feature_names_in_
@@ -31,6 +30,13 @@ def checked_inputs(model: Any, X: Any) -> np.ndarray:
     if x is not None and x.shape[1] == model.n_features_in_ and names == known:
         return x
     return validate_data(model, X, dtype=float, reset=False)
+
+
+def checked_pair(model: Any, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+    """`checked_inputs`, and a target for each row."""
+    if _is_plain_target(y, np.shape(X)[0]):
+        return checked_inputs(model, X), y
+    return validate_data(model, X, y, dtype=float, reset=False)
 
 
 def fitted_scaler(x: np.ndarray) -> MinMaxScaler:
@@ -57,6 +63,11 @@ def _plain(X: Any) -> tuple[np.ndarray | None, list[str]]:
     is_table = type(x) is np.ndarray and x.ndim == 2 and x.size and x.dtype == float
     well_named = all(type(name) is str for name in names) and len(set(names)) == len(names)
     return (x if is_table and well_named and np.isfinite(x).all() else None), names
+
+
+def _is_plain_target(y: Any, rows: int) -> bool:
+    is_vector = isinstance(y, np.ndarray) and y.dtype == float and y.shape == (rows,)
+    return is_vector and bool(np.isfinite(y).all())
 
 
 def _checked_weights(sample_weight: ArrayLike | None, rows: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import closing
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,11 +12,11 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from cellfade.models.exact_svr import ExactSVR, predict_checked
 from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits, pooled_rmse
-from cellfade.models.inputs import checked_inputs, checked_rows, fitted_scaler, scaled
+from cellfade.models.inputs import checked_inputs, checked_pair, checked_rows, fitted_scaler, scaled
 from cellfade.models.objective import SVRObjective, libsvm_tolerance
 from cellfade.optimizers import minimize
 
@@ -134,7 +134,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
                 self.optimizer,
                 self.population,
                 self.iterations,
-                check_random_state(self.random_state).randint(2**31),
+                _search_seed(self.random_state),
                 vectorized=True,
                 **(self.search_options or {}),
             )
@@ -189,7 +189,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         elif len(tune_on) != 2 or np.ndim(tune_on[0]) != 2:
             raise ValueError("tune_on is a pair (X, y); give weights by name, as sample_weight=")
         else:
-            x_test, y_test = validate_data(self, *tune_on, dtype=float, reset=False)
+            x_test, y_test = checked_pair(self, *tune_on)
             splits = [(np.arange(len(x)), len(x) + np.arange(len(x_test)))]
             x, y = np.vstack([x, self._scaled_x(x_test)]), np.append(y, self._scaled_y(y_test))
             weights = np.append(weights, np.ones(len(x_test)))
@@ -222,3 +222,14 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
             raise ValueError("validation needs two rows of some weight")
         cut = mc_splits if self.fitness == "mc" else forward_splits
         return [(counted[train], counted[test]) for train, test in cut(counted.size, int(cv))]
+
+
+def _search_seed(random_state: Any) -> int:
+    if isinstance(random_state, int):
+        return _first_draw(random_state)
+    return check_random_state(random_state).randint(2**31)
+
+
+@lru_cache  # seeding a RandomState takes as long as dozens of fits
+def _first_draw(seed: int) -> int:
+    return check_random_state(seed).randint(2**31)

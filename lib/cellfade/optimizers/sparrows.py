@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -96,12 +96,12 @@ def ssa(
     def discoverer_rule(x: np.ndarray, alpha: np.ndarray, alarm: float, now: float) -> np.ndarray:
         this_iteration = now + 1 / search.iterations  # t/T, where t counts from 1
         decay = _rank_decay(alpha, search) if decay_by_rank else np.exp(-this_iteration / alpha)
-        return discover(x[: len(alpha)], decay, alarm < safety, rng.normal(size=alpha.shape))
+        return discover(x[: len(alpha)], decay, alarm < safety, rng.standard_normal(alpha.shape))
 
     def scout_rule(x: np.ndarray, fitness: np.ndarray, chosen: np.ndarray, *_: float) -> np.ndarray:
         is_best = (fitness[chosen] == fitness[0])[:, None]
         gap = fitness[-1] - fitness[0] if np.isfinite(fitness[0]) else np.inf
-        beta, k = rng.normal(size=x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
+        beta, k = rng.standard_normal(x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
         return scout(x[chosen], is_best, x[0], x[-1], gap, beta, k)
 
     _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
@@ -119,21 +119,26 @@ def issa(
     rng = search.rng
 
     def discoverer_rule(x: np.ndarray, alpha: np.ndarray, alarm: float, now: float) -> np.ndarray:
-        q, decay = rng.normal(size=alpha.shape), _rank_decay(alpha, search)
+        q, decay = rng.standard_normal(alpha.shape), _rank_decay(alpha, search)
         return discover_improved(x[: len(decay)], x[0], decay, alarm < safety, q, now)
 
     def scout_rule(
         x: np.ndarray, _: np.ndarray, chosen: np.ndarray, alarm: float, now: float
     ) -> np.ndarray:
         scouts = x.take(chosen, axis=0)
-        noise = rng.normal(size=scouts.shape), rng.standard_cauchy(scouts.shape)
+        noise = rng.standard_normal(scouts.shape), rng.standard_cauchy(scouts.shape)
         return scout_improved(scouts, x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
 
     _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
 
 
 def _rank_decay(alpha: np.ndarray, search: Search) -> np.ndarray:
-    return np.exp(-np.arange(1.0, len(alpha) + 1)[:, None] / (alpha * search.iterations))
+    return np.exp(_ranks(len(alpha)) / (alpha * -search.iterations))
+
+
+@cache
+def _ranks(count: int) -> np.ndarray:
+    return np.arange(1.0, count + 1)[:, None]
 
 
 def _forage(
@@ -149,7 +154,7 @@ def _forage(
     split = min(max(round(discoverer_share * size), 1), size - 1)
     scout_count = max(round(scout_share * size), 1)
     birds = np.arange(size)
-    rank = birds[:, None] + 1.0
+    follower_ranks = _ranks(size)[split:]
     last_to_gather = size / 2 if halve_flock else (split + size) / 2
     x, fitness = search.start()
     for progress in search.generations():
@@ -160,9 +165,9 @@ def _forage(
         found_fitness = search.evaluate(found)
 
         leader, rest = found[found_fitness.argmin()], x[split:]
-        q, signs = rng.normal(size=(len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
+        q, signs = rng.standard_normal((len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
         chosen = rng.permutation(size)[:scout_count]
-        followers = follow(rest, rank[split:], 2 * last_to_gather, leader, x[-1], q, signs)
+        followers = follow(rest, follower_ranks, 2 * last_to_gather, leader, x[-1], q, signs)
         scouts = scout_rule(x, fitness, chosen, alarm, progress)
         others = search.clip(np.concatenate([followers, scouts]))
         _keep_better(x, fitness, birds[:split], found, found_fitness)
