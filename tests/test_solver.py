@@ -243,12 +243,16 @@ def test_an_edit_to_a_compiled_step_in_another_file_takes_effect(tmp_path):
     assert [run(2), run(30)] == [2, 30]
 
 
-def test_a_first_run_and_one_from_the_cache_round_alike(tmp_path):
+def test_rounding_does_not_depend_on_what_was_compiled_or_cached_before(tmp_path):
+    sparrows = "import cellfade\ncellfade.minimize(sum, [(0, 1)], 'ssa', 5, 2)\n"
     program = """import cellfade, numpy
 x = numpy.random.default_rng(0).random((90, 3))
 model = cellfade.SwarmSVR("pso", 8, 5).fit(x, numpy.sin(5 * x).sum(axis=1))
 print(model.search_.history.tolist(), model.predict(x).tolist())"""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", program]
-    first, second = (subprocess.check_output(command, env=environment) for _ in range(2))
-    assert first == second and list(tmp_path.rglob("*.nbc"))
+
+    def printed(source, **variables):
+        return subprocess.check_output([sys.executable, "-c", source], env=os.environ | variables)
+
+    fresh = printed(sparrows + program, NUMBA_CACHE_DIR=str(tmp_path))
+    assert list(tmp_path.rglob("*.nbc"))
+    assert fresh == printed(program, NUMBA_CACHE_DIR=str(tmp_path)) == printed(program)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import uint64
 
 from cellfade.compiling import inner
+from cellfade.models.kernel import square
 from cellfade.models.rows import RIDGE, Kernel, Work, subtract_rows
 
 
@@ -36,7 +37,7 @@ def newton_step(count: int, imbalance: float, work: Work) -> float:
     top, bottom = imbalance, 0.0
     for k in range(count):
         top += ones[k] * gaps[k]
-        bottom += ones[k] ** 2
+        bottom += square(ones[k])
     bias = top / bottom
     if count == 1:  # Σβ = 0 holds a lone coefficient still
         step[0] = 0.0
@@ -87,7 +88,7 @@ def pin(count: int, position: int, work: Work) -> int:
     for k in range(position, last):
         work.free[k], work.side[k] = work.free[k + 1], work.side[k + 1]
         upper, lower = factor[k], factor[k + 1]
-        work.inverse[k] = inverse = 1 / np.sqrt(upper[k] ** 2 + lower[k] ** 2)
+        work.inverse[k] = inverse = 1 / np.sqrt(square(upper[k]) + square(lower[k]))
         cos, sin = upper[k] * inverse, lower[k] * inverse
         for j in range(uint64(k), uint64(last)):
             upper[j], lower[j] = cos * upper[j] + sin * lower[j], cos * lower[j] - sin * upper[j]

@@ -15,6 +15,12 @@ _BLOCK = 256  # rows at a time, which stay in the processor's cache
 
 
 @inner
+def square(x: float) -> float:
+    """Not x ** 2, which numba compiles once, to round as whichever function asks first does."""
+    return x * x
+
+
+@inner
 def exponentiate(distances: np.ndarray, gamma: float, values: np.ndarray) -> None:
     """exp(-gamma·d) as a power of two times a short series. libm's exp does not vectorise."""
     rate, t = -gamma * _LOG2_E, _SERIES
@@ -70,11 +76,11 @@ def _distances(centre: np.ndarray, columns: np.ndarray, start: int, squared: np.
         p, q = columns[axis, start:], columns[axis + 1, start:]
         r, s = columns[axis + 2, start:], columns[axis + 3, start:]
         for j in range(squared.size):
-            squared[j] += (p[j] - a) ** 2 + (q[j] - b) ** 2 + (r[j] - c) ** 2 + (s[j] - d) ** 2
+            squared[j] += square(p[j] - a) + square(q[j] - b) + square(r[j] - c) + square(s[j] - d)
     for axis in range(whole, centre.size):
         a, p = centre[axis], columns[axis, start:]
         for j in range(squared.size):
-            squared[j] += (p[j] - a) ** 2
+            squared[j] += square(p[j] - a)
 
 
 @inner

@@ -10,7 +10,7 @@ from numpy import uint64
 
 from cellfade.compiling import compiled, inner
 from cellfade.models.active_set import CAPPED, SOLVED, TOO_MANY_FREE, solve_one
-from cellfade.models.kernel import argmax
+from cellfade.models.kernel import argmax, square
 from cellfade.models.rows import Kernel, Work, scratch, subtract_rows
 
 __all__ = [
@@ -140,9 +140,9 @@ def _nearest(
     """The slot of the nearest solution, and whether that is the same candidate's."""
     for k in range(known):
         nearness[k] = -(
-            (places[0, k] - place[0]) ** 2
-            + (places[1, k] - place[1]) ** 2
-            + (places[2, k] - place[2]) ** 2
+            square(places[0, k] - place[0])
+            + square(places[1, k] - place[1])
+            + square(places[2, k] - place[2])
         )
     slot = argmax(nearness[:known])
     return slot, known > 0 and nearness[slot] == 0
@@ -227,6 +227,6 @@ def _score(
         predicted = predictions[column:]
         for j in range(curve.size):
             predicted[j] = c * (curve[j] + bias)
-            squares += parts[j] * (predicted[j] - targets[j]) ** 2
+            squares += parts[j] * square(predicted[j] - targets[j])
         column += curve.size
     return np.sqrt(squares)
