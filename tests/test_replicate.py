@@ -76,6 +76,29 @@ def test_a_kernel_is_a_fresh_one_and_its_end_is_noticed(tmp_path, monkeypatch, c
     assert status == 1 and "01_a at cell 2 of 2, the kernel stopped" in err
 
 
+def test_a_notebook_runs_alike_alone_and_beside_another(tmp_path, monkeypatch, cli):
+    monkeypatch.setattr(replicate, "HOME", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "matplotlibrc").write_text("hatch.linewidth: 9", encoding="utf-8")
+    cells = [
+        "import os\nopen(f'm{os.getpid()}.py', 'wb').write(b'import matplotlib, numpy, pandas')",
+        "exec(f'from m{os.getpid()} import *')",
+        "print(pandas.get_option('display.max_columns'), matplotlib.rcParams['hatch.linewidth'])",
+        "print(numpy.random.random())",
+    ]
+
+    def printed(name):
+        notebook = nbformat.read(tmp_path / "out/notebooks" / name, 4)
+        return [cell.outputs[0].text for cell in notebook.cells[-2:]]
+
+    for name in ("01_a.ipynb", "02_b.ipynb"):
+        write_notebook(tmp_path, name, *cells)
+    assert cli("replicate", "--out", "out")[0] == 0
+    (settings, number), (_, other_number) = printed("01_a.ipynb"), printed("02_b.ipynb")
+    assert cli("replicate", "01", "--out", "out")[0] == 0
+    assert settings == printed("01_a.ipynb")[0] and number != other_number
+
+
 def is_alive(pid):
     with suppress(psutil.NoSuchProcess):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE

@@ -59,19 +59,19 @@ def execute_all(
         temporary = stack.enter_context(scratch_folder())
         stack.callback(_await_threads, running)
         stack.enter_context(supervised())
-        launch = stack.enter_context(launcher(_environment(cpu_count() // at_once), len(jobs)))
+        environment = _environment(cpu_count() // at_once)
+        launch = stack.enter_context(launcher(folder, environment, len(jobs)))
         stack.callback(_abandon, running)
         while waiting or running:
             ready = [one for one in waiting if finished.issuperset((after or {}).get(one, []))]
             for source in ready[: at_once - len(running)]:
                 waiting.remove(source)
-                running.append(_Run(source, jobs[source], folder, temporary, launch))
+                running.append(_Run(source, jobs[source], temporary, launch))
                 running[-1].start(ended)
                 say(f"started  {source.stem}")
             while written:  # only now, so that no core waits for this
                 then(written.pop())
-            with suppress(Empty):
-                run = ended.get(timeout=_POLL_S)
+            if run := _next_within_a_moment(ended):
                 running.remove(run)
                 if run.failure:
                     raise run.failure
@@ -84,6 +84,12 @@ def execute_all(
                 say("         " + "; ".join(run.progress() for run in running))
     for notebook in written:
         then(notebook)
+
+
+def _next_within_a_moment(ended: SimpleQueue["_Run"]) -> "_Run | None":
+    with suppress(Empty):
+        return ended.get(timeout=_POLL_S)
+    return None
 
 
 def _abandon(runs: list["_Run"]) -> None:
@@ -116,7 +122,6 @@ class _Run:
 
     source: Path
     parameters: dict[str, Any]
-    folder: Path
     temporary: Path
     launch: Launch
     started: float = field(default_factory=time.monotonic)
@@ -169,7 +174,7 @@ class _Run:
             log=_SILENT,
         )
         connection_file = self.temporary / f"{self.source.stem}.json"
-        async with connected(self.launch, self.folder, connection_file) as kernel:
+        async with connected(self.launch, connection_file) as kernel:
             client.kc = kernel
             info: Any = await client.async_wait_for_reply(kernel.kernel_info())
             self.notebook.metadata.language_info = info["content"]["language_info"]

@@ -1,7 +1,7 @@
 """Loads the libraries once, and forks a kernel for each request, which then has them loaded.
 
-This file runs as a script. A request is a line of JSON on standard input: the kernel's folder and
-its arguments. The answer is a line on standard output: the kernel's process id.
+This file runs as a script. A request is a line of JSON on standard input: the kernel's
+arguments. The answer is a line on standard output: the kernel's process id.
 """
 
 import gc
@@ -25,9 +25,9 @@ _PRELOADED = (
 def _preload() -> None:
     """Whatever fails here, the notebook that needs it fails too, and names the cell."""
     for name in _PRELOADED:
-        with suppress(Exception):
+        with suppress(Exception, SystemExit):
             import_module(name)
-    with suppress(Exception):
+    with suppress(Exception, SystemExit):
         from cellfade.models.exact_svr import ExactSVR
 
         ExactSVR().fit([[0.0], [1.0]], [0.0, 1.0])  # numba loads most of itself on first use
@@ -47,9 +47,8 @@ def _serve() -> list[str]:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 kernel_pid = os.fork()
             if kernel_pid == 0:
-                folder, *arguments = json.loads(request)
-                _detach(folder)
-                return arguments
+                _start_anew()
+                return json.loads(request)
             print(kernel_pid, file=answers, flush=True)
     with suppress(ChildProcessError):
         while os.waitpid(-1, os.WNOHANG)[0]:  # so that `time` counts the kernels' work
@@ -57,13 +56,17 @@ def _serve() -> list[str]:
     os._exit(0)  # unloading the libraries would take a second
 
 
-def _detach(folder: str) -> None:
+def _start_anew() -> None:
+    """Undo what sets a fork apart from a kernel that loaded the libraries itself."""
     os.setsid()
-    os.chdir(folder)
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
+    import_module("numpy.random").seed()  # or all forks would draw the same unseeded numbers
+    import_module("pandas").set_option("display.max_columns", 20)  # it took this for a terminal
 
 
 if __name__ == "__main__":
+    if not sys.flags.safe_path:
+        del sys.path[0]  # this folder. With -P instead, a kernel would not import from its own
     sys.argv[1:] = _serve()
     import_module("ipykernel.kernelapp").launch_new_instance()

@@ -23,21 +23,22 @@ _POLL_S = 0.02
 _ASK_AGAIN_S = 0.1
 _SETTINGS = (
     "--HistoryManager.hist_file=:memory:",
+    "--IPKernelApp.log_level=ERROR",  # a stopped run need not hear that the parent has exited
     # Drawing makes many objects, and collecting at Python's usual pace is slow.
     "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)",
 )
 
-# Starts a kernel in a folder with these arguments.
-Launch = Callable[[Path, list[str]], psutil.Process]
+# Starts a kernel with these arguments.
+Launch = Callable[[list[str]], psutil.Process]
 
 
 @contextmanager
-def launcher(environment: dict[str, str], kernels: int) -> Iterator[Launch]:
+def launcher(folder: Path, environment: dict[str, str], kernels: int) -> Iterator[Launch]:
     """Forks the kernels where that pays and is safe: macOS's own libraries do not survive it."""
     if kernels < 2 or sys.platform != "linux":
-        yield partial(_launch_afresh, environment)
+        yield partial(_launch_afresh, folder, environment)
         return
-    server = _ForkServer(environment)
+    server = _ForkServer(folder, environment)
     try:
         yield server.launch
     finally:
@@ -45,14 +46,14 @@ def launcher(environment: dict[str, str], kernels: int) -> Iterator[Launch]:
 
 
 @asynccontextmanager
-async def connected(launch: Launch, folder: Path, connection_file: Path) -> AsyncIterator[Any]:
+async def connected(launch: Launch, connection_file: Path) -> AsyncIterator[Any]:
     """The client of a new kernel. Raises a RuntimeError if the kernel does not start."""
     client = _Client(connection_file=str(connection_file))
-    client.process = launch(folder, ["-f", str(connection_file), *_SETTINGS])
+    client.process = launch(["-f", str(connection_file), *_SETTINGS])
     await client.read_ports()
-    # No heartbeat: its thread can block on a dead kernel, and the process tells as much.
-    client.start_channels(hb=False)
     try:
+        # No heartbeat: it would be one more thread to wait for, and the process tells as much.
+        client.start_channels(hb=False)
         await client.await_output()
         client.allow_stdin = False
         yield client
@@ -60,29 +61,36 @@ async def connected(launch: Launch, folder: Path, connection_file: Path) -> Asyn
         await client.end()
 
 
-def _launch_afresh(env: dict[str, str], folder: Path, arguments: list[str]) -> psutil.Process:
+def _launch_afresh(folder: Path, env: dict[str, str], arguments: list[str]) -> psutil.Process:
     command = [sys.executable, "-m", "ipykernel_launcher", *arguments]
-    kernel = launch_kernel(command, cwd=str(folder), env=env)
+    kernel = launch_kernel(command, stderr=_standard_error(), cwd=str(folder), env=env)
     Thread(target=kernel.wait, daemon=True).start()  # or it would stay a zombie
     return psutil.Process(kernel.pid)
 
 
+def _standard_error() -> int | None:
+    """A kernel does not start if its standard error is closed."""
+    return None if sys.__stderr__ else subprocess.DEVNULL
+
+
 class _ForkServer:
-    def __init__(self, environment: dict[str, str]) -> None:
+    def __init__(self, folder: Path, environment: dict[str, str]) -> None:
         # ipykernel would choose this backend, but only after matplotlib has loaded.
         inline = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
         self._turn = Lock()
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", Path(__file__).with_name("fork_server.py")],
+            [sys.executable, Path(__file__).with_name("fork_server.py")],
+            cwd=folder,
             env=inline | environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=_standard_error(),
             bufsize=0,
             start_new_session=True,  # out of reach of Ctrl-C, which the command handles
         )
 
-    def launch(self, folder: Path, arguments: list[str]) -> psutil.Process:
-        request = json.dumps([str(folder), *arguments]) + "\n"
+    def launch(self, arguments: list[str]) -> psutil.Process:
+        request = json.dumps(arguments) + "\n"
         with self._turn, suppress(OSError, ValueError, psutil.Error):
             self._process.stdin.write(request.encode())
             return psutil.Process(int(self._process.stdout.readline()))
