@@ -80,8 +80,8 @@ def _error_rise(
     """How far the MSE rises when each column in turn is shuffled, from a single prediction call."""
     rows, columns = x.shape
     copies = np.tile(x, (columns + 1, 1, 1))
-    for column in range(columns):
-        copies[column + 1, :, column] = rng.permutation(x[:, column])
+    each = np.arange(columns)
+    copies[each + 1, :, each] = rng.permuted(x, axis=0).T
     errors = ((predict(copies.reshape(-1, columns)).reshape(-1, rows) - y) ** 2).mean(axis=1)
     return errors[1:] - errors[0]
 
