@@ -100,7 +100,7 @@ def test_a_folder_of_sisters_is_read_once(tmp_path, monkeypatch):
 @pytest.mark.parametrize("step, version", [(2, 1), (1.5, 2)])
 def test_the_json_format_says_whether_cycles_are_whole(tmp_path, cli, step, version):
     table = pd.DataFrame({"cycle": step * (CYCLE - 1), "Capacity (Ah)": SOH / 50})
-    out = cli("forecast", save(table, tmp_path / "cell.csv"), "--json")[1]
+    out = cli("forecast", save(table, tmp_path / "cell.csv"), "--train", 60, "--json")[1]
     assert json.loads(out)["format"] == version
 
 
@@ -108,3 +108,11 @@ def test_a_score_is_in_points_of_the_rated_capacity():
     cell = cellfade.load_cell("B0005")
     two, four = (cellfade.forecast(cell[:80], 50, rated_ah=ah).score(cell) for ah in (2.0, 4.0))
     assert two["rmse_soh"] == pytest.approx(2 * four["rmse_soh"]) and four["rmse_soh"] > 0
+
+
+def test_a_record_of_soh_is_scored_in_its_own_points(tmp_path):
+    worn = pd.DataFrame({"cycle": CYCLE, "SOH (%)": SOH - 15})
+    cell = cellfade.read_cell(save(worn, tmp_path / "cell.csv"))
+    outlook = cellfade.forecast(cell[:40], 20, eol=0.6)
+    errors = outlook.table.capacity_ah.to_numpy() - cell.capacity_ah[40:]
+    assert outlook.score(cell)["rmse_soh"] == pytest.approx(np.sqrt(np.mean(errors**2)))

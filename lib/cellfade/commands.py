@@ -124,7 +124,9 @@ def forecast(arguments: Namespace) -> None:
     summary |= {"last_cycle": outlook.history.now, "left_out": outlook.history.left_out.tolist()}
     summary |= {"left_out_as": outlook.history.reasons, "warnings": list(outlook.warnings)}
     summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
-    _emit(outlook.table, summary | {"score": score, "unscored_as": unscored}, arguments.json)
+    _emit(
+        outlook.table, summary | {"score": score, "unscored_as": unscored}, arguments.json, record
+    )
 
 
 def estimate(arguments: Namespace) -> None:
@@ -156,7 +158,9 @@ def estimate(arguments: Namespace) -> None:
         )
         save(figure, arguments.plot)
     summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
-    _emit(result.table, summary | {"level": arguments.level, "score": score}, arguments.json)
+    _emit(
+        result.table, summary | {"level": arguments.level, "score": score}, arguments.json, record
+    )
 
 
 def benchmark(arguments: Namespace) -> None:
@@ -284,11 +288,12 @@ def _score_lines(score: dict[str, Any] | None) -> list[str]:
     return lines
 
 
-def _emit(table: pd.DataFrame, summary: dict[str, Any], as_json: bool) -> None:
+def _emit(
+    table: pd.DataFrame, summary: dict[str, Any], as_json: bool, record: pd.DataFrame
+) -> None:
     if as_json:
         rows = json.loads(table.to_json(orient="records"))
-        has_fractions = any(cycle % 1 for cycle in [*table["cycle"], summary.get("last_cycle", 0)])
-        is_marked = has_fractions or unit_marks(table)
+        is_marked = unit_marks(table) or (record["cycle"] % 1).any()
         head = {"format": _MARKED_JSON_FORMAT if is_marked else JSON_FORMAT}
         units = {"capacity_unit": capacity_unit(table), "cycle_unit": cycle_unit(table)}
         _print(json.dumps(head | units | summary | {"table": rows}, indent=1) + "\n")

@@ -133,7 +133,7 @@ def _baseline_errors(
             later = truth.cycle > history.now
             curve_ah = others.other_curve(name, history, truth.cycle[later], kin).clip(min=0)
             error_ah = metrics.rmse(truth.capacity_ah[later], curve_ah)
-            errors[column] = 100 * error_ah / history.initial_ah
+            errors[column] = 100 * error_ah / history.reference_ah
     return errors
 
 

@@ -44,7 +44,7 @@ class Outlook:
     warnings: tuple[str, ...] = ()
     leave_out: tuple[float, ...] = ()  # the cycles that the user named
     keep: Keep = ()
-    rated_ah: float | None = None  # 100% SOH, unless that is the initial capacity
+    rated_ah: float | None = None  # 100% SOH, unless that is the history's reference
 
     @property
     def rul(self) -> Cycles:
@@ -133,7 +133,7 @@ class Outlook:
         """Rows of the measured capacity, the forecast and the band's edges."""
         curves_ah = [np.interp(cycle, self.table["cycle"], self.table[name]) for name in _CURVES]
         return np.array([capacity_ah, *curves_ah]) * (
-            100 / (self.rated_ah or self.history.initial_ah)
+            100 / (self.rated_ah or self.history.reference_ah)
         )
 
 
