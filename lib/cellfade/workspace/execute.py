@@ -48,7 +48,7 @@ def execute_all(
     """Run each notebook with its parameters into the folder, starting them in the order given.
 
     `after` names the notebooks that one has to wait for. `then` is called with each executed
-    notebook while the others run. The first failure stops them all.
+    notebook but the last, while others run. The first failure stops them all.
     """
     at_once = max(min(len(jobs), cpu_count()), 1)
     waiting, finished, running = list(jobs), set[Path](), list[_Run]()
@@ -82,8 +82,6 @@ def execute_all(
             if running and time.monotonic() - reported > _PROGRESS_EVERY_S:
                 reported = time.monotonic()
                 say("         " + "; ".join(run.progress() for run in running))
-    for notebook in written:
-        then(notebook)
 
 
 def _next_within_a_moment(ended: SimpleQueue["_Run"]) -> "_Run | None":
