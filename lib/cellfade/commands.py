@@ -124,9 +124,8 @@ def forecast(arguments: Namespace) -> None:
     summary |= {"last_cycle": outlook.history.now, "left_out": outlook.history.left_out.tolist()}
     summary |= {"left_out_as": outlook.history.reasons, "warnings": list(outlook.warnings)}
     summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
-    _emit(
-        outlook.table, summary | {"score": score, "unscored_as": unscored}, arguments.json, record
-    )
+    summary |= {"score": score, "unscored_as": unscored}
+    _emit(outlook.table, summary, arguments.json, record)
 
 
 def estimate(arguments: Namespace) -> None:
@@ -158,9 +157,8 @@ def estimate(arguments: Namespace) -> None:
         )
         save(figure, arguments.plot)
     summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
-    _emit(
-        result.table, summary | {"level": arguments.level, "score": score}, arguments.json, record
-    )
+    summary |= {"level": arguments.level, "score": score}
+    _emit(result.table, summary, arguments.json, record)
 
 
 def benchmark(arguments: Namespace) -> None:

@@ -299,9 +299,8 @@ def ridge(task: Task) -> Fit:
     for train, test in forward_splits(len(y)):
         predicted = Ridge(penalties).fit(x[train], copies[train]).predict(x[test])
         errors += np.mean((predicted - copies[test]) ** 2, axis=0)
-    return fit_regressor(
-        task, make_pipeline(StandardScaler(), RidgeCV([penalties[errors.argmin()]]))
-    )
+    model = RidgeCV([penalties[errors.argmin()]])  # not Ridge, as a caller may read its `alpha_`
+    return fit_regressor(task, make_pipeline(StandardScaler(), model))
 
 
 def gaussian_process(task: Task) -> Fit:

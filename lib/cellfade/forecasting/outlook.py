@@ -132,9 +132,8 @@ class Outlook:
     def _in_points(self, cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
         """Rows of the measured capacity, the forecast and the band's edges."""
         curves_ah = [np.interp(cycle, self.table["cycle"], self.table[name]) for name in _CURVES]
-        return np.array([capacity_ah, *curves_ah]) * (
-            100 / (self.rated_ah or self.history.reference_ah)
-        )
+        reference_ah = self.rated_ah or self.history.reference_ah
+        return np.array([capacity_ah, *curves_ah]) * (100 / reference_ah)
 
 
 def forecast(

@@ -172,7 +172,7 @@ def landscape(
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), **labels)
     log_axis(axes, "x")
     log_axis(axes, "y")
-    axes.minorticks_off()  # they take longer to draw than all the rest
+    axes.minorticks_off()  # they are many, and slow to draw
 
 
 def swarms(

@@ -21,11 +21,12 @@ _EXIT_LIMIT_S = 3
 _SERVER_EXIT_LIMIT_S = 0.5
 _POLL_S = 0.02
 _ASK_AGAIN_S = 0.1
+# Figures and pages are many objects, and collecting them at Python's usual pace is slow.
+GC_THRESHOLD = 100_000
 _SETTINGS = (
     "--HistoryManager.hist_file=:memory:",
     "--IPKernelApp.log_level=ERROR",  # a stopped run need not hear that the parent has exited
-    # Drawing makes many objects, and collecting at Python's usual pace is slow.
-    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)",
+    f"--IPKernelApp.exec_lines=__import__('gc').set_threshold({GC_THRESHOLD})",
 )
 
 # Starts a kernel with these arguments.

@@ -14,6 +14,7 @@ from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from cellfade.files import write_text
+from cellfade.workspace.kernels import GC_THRESHOLD
 
 # nbconvert's page, less the scripts that it would fetch.
 _TEMPLATE = """{% extends "lab/index.html.j2" %}
@@ -63,7 +64,7 @@ def render_ahead(notebook: Path) -> None:
 def _render(name: str, content: bytes) -> str:
     notebook = nbformat.reads(content.decode("utf-8"), 4)
     thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)  # a page is many objects, and collecting took a third of the time
+    gc.set_threshold(GC_THRESHOLD)
     try:
         return _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})[0]
     finally:
