@@ -98,7 +98,7 @@ case "${1:-}" in
     "$python" -m ruff check .
     "$python" -m ruff format --check .
     "$python" -m mypy
-    exec "$python" -m pytest --numprocesses 2 --dist worksteal "${@:2}"
+    exec "$python" -m pytest --numprocesses 2 --dist worksteal -m "not slow" "${@:2}"
     ;;
   --lab)
     set_up

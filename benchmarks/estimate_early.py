@@ -8,11 +8,12 @@ import sys
 import numpy as np
 import pandas as pd
 
-from cellfade import estimate, load_sisters, metrics, pipelines
-from cellfade.estimation import candidate_features, hide_after, inputs
-from cellfade.forecasting.history import as_record
+from cellfade import estimate, load_sisters, metrics
+from cellfade.papers import pipelines
+from cellfade.papers.tasks import Task
+from cellfade.prognosis.estimation.estimate import candidate_features, hide_after, inputs
+from cellfade.prognosis.records.history import as_record
 from cellfade.readers.cell import read_cells
-from cellfade.tasks import Task
 
 NASA_CELLS, NASA_CUTS = ["B0005", "B0006", "B0007", "B0018"], (50, 80, 110)
 CUT_SHARES, CELLS_PER_FAMILY, LEAST_CYCLES = (0.3, 0.5, 0.7), 10, 50

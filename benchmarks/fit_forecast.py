@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from cellfade import benchmark, forecast, load_cell, read_cell
-from cellfade.benchmarking.forecasts import over_families
 from cellfade.files import write_text
-from cellfade.forecasting import fitting
-from cellfade.forecasting.fitted import SHIPPED_FILE, Numbers
+from cellfade.prognosis.benchmarking.forecasts import over_families
+from cellfade.prognosis.forecasting import fitting
+from cellfade.prognosis.forecasting.fitted import SHIPPED_FILE, Numbers
 
 Families = dict[str, dict[str, pd.DataFrame]]
 

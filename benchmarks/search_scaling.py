@@ -15,8 +15,8 @@ from measure import ORIGINAL_SSA, measure
 from sklearn.svm import SVR
 
 from cellfade import metrics, minimize
-from cellfade.models import smo
 from cellfade.models.objective import SVRObjective
+from cellfade.models.solver import smo
 from cellfade.readers.cell import read_cells
 
 # Rows, and the iterations that keep the slower side within minutes.

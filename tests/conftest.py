@@ -1,6 +1,8 @@
 """Tests of real data skip unless CELLFADE_RAW or CELLFADE_TEST_DATA points to it."""
 
 import os
+import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import settings
 
 from cellfade.cli import main
 from cellfade.datasets import CELLS
-from cellfade.paths import raw_folder
+from cellfade.paths import HOME, raw_folder
 from cellfade.readers.nasa import find_cells
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -31,6 +33,22 @@ def real():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The files of a released commit, in a folder."""
+
+    @cache
+    def unpack(commit):
+        archive = subprocess.run(["git", "archive", commit], cwd=HOME, capture_output=True)
+        if archive.returncode:
+            pytest.skip(f"commit {commit} is not in this copy's history")
+        folder = tmp_path_factory.mktemp(commit)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        return folder
+
+    return unpack
 
 
 @pytest.fixture

@@ -36,11 +36,12 @@ def test_a_dask_cluster_gives_the_serial_result(trial):
 
 def test_a_changed_constant_and_a_new_optimizer_reach_the_workers(monkeypatch):
     def trial(seed):
-        from cellfade import optimizers, pipelines
+        from cellfade import optimizers
+        from cellfade.papers import pipelines
 
         return {"box": pipelines.BOX, "known": "mine" in optimizers.METHODS}
 
-    monkeypatch.setattr("cellfade.pipelines.BOX", (1, 2))
+    monkeypatch.setattr("cellfade.papers.pipelines.BOX", (1, 2))
     monkeypatch.setitem(METHODS, "mine", lambda search: None)
     changed = cellfade.sweep(trial, seed=range(2), workers=2)
     assert changed.box.tolist() == [(1, 2)] * 2 and changed.known.all()

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from cellfade import old_names
+
 __version__ = "0.1.0"
 
 # Names load on first use, so that `cellfade --help` does not wait for the scientific stack.
@@ -11,12 +13,12 @@ _HOMES = {
     "AdaBoostSVR": "models.adaboost",
     "InputError": "errors",
     "SwarmSVR": "models.swarm_svr",
-    "benchmark": "evaluation",
+    "benchmark": "prognosis.benchmarking.benchmark",
     "end_of_life": "metrics",
-    "estimate": "estimation",
-    "forecast": "forecasting.outlook",
+    "estimate": "prognosis.estimation.estimate",
+    "forecast": "prognosis.forecasting.outlook",
     "load_cell": "datasets",
-    "load_sisters": "kin",
+    "load_sisters": "prognosis.records.sisters",
     "minimize": "optimizers",
     "read_cell": "readers.cell",
     "read_cells": "readers.cell",
@@ -25,10 +27,12 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 
+old_names.install()
+
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module 'cellfade' has no attribute {name!r}")
+        return old_names.moved_from(__name__)(name)
     return getattr(import_module(f"cellfade.{_HOMES[name]}"), name)
 
 

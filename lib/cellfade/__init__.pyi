@@ -2,15 +2,15 @@
 
 from cellfade.datasets import load_cell
 from cellfade.errors import InputError
-from cellfade.estimation import estimate
-from cellfade.evaluation import benchmark
-from cellfade.forecasting.outlook import forecast
-from cellfade.kin import load_sisters
 from cellfade.metrics import end_of_life, remaining_life
 from cellfade.models.adaboost import AdaBoostSVR
 from cellfade.models.swarm_svr import SwarmSVR
 from cellfade.optimizers import minimize
 from cellfade.parallel import sweep
+from cellfade.prognosis.benchmarking.benchmark import benchmark
+from cellfade.prognosis.estimation.estimate import estimate
+from cellfade.prognosis.forecasting.outlook import forecast
+from cellfade.prognosis.records.sisters import load_sisters
 from cellfade.readers.cell import read_cell, read_cells
 
 __version__: str

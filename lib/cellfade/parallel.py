@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from cellfade.errors import InputError
 
 # A worker imports these afresh, so a constant that the caller changed there has to travel.
-_TUNABLE = ("cellfade.pipelines", "cellfade.optimizers", "cellfade.models")
+_TUNABLE = ("cellfade.papers", "cellfade.optimizers", "cellfade.models")
 # What `once_per_sweep` has worked out in the sweep that is running, if one is.
 _known: ContextVar[dict[tuple[UUID, bytes], Any] | None] = ContextVar("known", default=None)
 
@@ -92,7 +92,7 @@ def _constants() -> dict[str, dict[str, Any]]:
     return {
         name: {key: value for key, value in vars(module).items() if _is_constant(key)}
         for name, module in list(sys.modules.items())
-        if name.startswith(_TUNABLE)
+        if name.startswith(_TUNABLE) and name == module.__name__  # not again by an old name
     }
 
 

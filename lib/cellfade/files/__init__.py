@@ -1,4 +1,7 @@
-"""Writing files: atomically, and so that text stays text in a spreadsheet."""
+"""Writing files: atomically, and so that text stays text in a spreadsheet.
+
+Start at `write_csv` here, then `writing.atomic`.
+"""
 
 import re
 from pathlib import Path

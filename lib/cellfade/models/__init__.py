@@ -1,1 +1,1 @@
-"""Regressors and their tuning. Nothing here knows of batteries."""
+"""Regressors and their fitness, which know nothing of batteries. Start at `swarm_svr`."""

@@ -8,9 +8,11 @@ from scipy.sparse import issparse
 from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
-from cellfade.models import objective, solver
+from cellfade.models import objective
 from cellfade.models.inputs import checked_inputs, checked_rows
-from cellfade.models.kernel import kernel_sum
+from cellfade.models.solver import population
+from cellfade.models.solver.active_set import SOLVED
+from cellfade.models.solver.kernel import kernel_sum
 
 
 class ExactSVR(SVR):
@@ -56,11 +58,11 @@ class ExactSVR(SVR):
         distances = np.column_stack([cdist(x, x, "sqeuclidean"), np.full(rows, 1e300)])
         candidate, shares = np.array([[self.C, gamma, self.epsilon]], float), np.zeros((1, rows))
         steps = objective.STEPS_PER_ROW * rows
-        bias, status = solver.predict_population(
+        bias, status = population.predict_population(
             distances, y, candidate, shares, rows, steps, weights
         )
         self.n_iter_ = 1  # one solve; its steps are not counted
-        is_solved = status[0] == solver.SOLVED and gamma > 0
+        is_solved = status[0] == SOLVED and gamma > 0
         return (self.C * shares[0], bias.item()) if is_solved else None
 
     def _libsvm(

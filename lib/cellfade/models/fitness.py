@@ -54,7 +54,4 @@ def mc_fitness(
 
 
 def _mean(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    """Along the last axis. np.average would take longer than the fits that it scores."""
-    if weights is None:
-        return np.add.reduce(values, axis=-1) / values.shape[-1]
-    return np.add.reduce(values * weights, axis=-1) / weights.sum()
+    return np.average(values, axis=-1, weights=weights)

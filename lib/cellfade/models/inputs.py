@@ -40,14 +40,7 @@ def checked_pair(model: Any, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fitted_scaler(x: np.ndarray) -> MinMaxScaler:
-    """MinMaxScaler().fit(x), without checking x once more."""
-    scaler = MinMaxScaler()
-    scaler.n_samples_seen_, scaler.n_features_in_ = x.shape
-    scaler.data_min_, scaler.data_max_ = x.min(axis=0), x.max(axis=0)
-    scaler.data_range_ = span = scaler.data_max_ - scaler.data_min_
-    scaler.scale_ = 1 / np.where(span < 10 * np.finfo(float).eps, 1.0, span)
-    scaler.min_ = -scaler.data_min_ * scaler.scale_
-    return scaler
+    return MinMaxScaler().fit(x)
 
 
 def scaled(values: np.ndarray, scaler: MinMaxScaler) -> np.ndarray:

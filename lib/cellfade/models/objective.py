@@ -9,7 +9,7 @@ from sklearn.svm import SVR
 
 from cellfade.compiling import compiled
 from cellfade.models.fitness import Split, pooled_rmse
-from cellfade.models.problems import FewRows, Fold, ManyRows
+from cellfade.models.solver.warm_starts import FewRows, Fold, ManyRows
 
 # The active-set method solves up to MAX_FREE rows alone. Up to MAX_ROWS it starts, and SMO goes on
 # once more than HAND_OVER_FREE coefficients are free (docs/performance.md).

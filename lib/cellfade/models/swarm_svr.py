@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import closing
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -134,7 +134,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
                 self.optimizer,
                 self.population,
                 self.iterations,
-                _search_seed(self.random_state),
+                check_random_state(self.random_state).randint(2**31),
                 vectorized=True,
                 **(self.search_options or {}),
             )
@@ -222,14 +222,3 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
             raise ValueError("validation needs two rows of some weight")
         cut = mc_splits if self.fitness == "mc" else forward_splits
         return [(counted[train], counted[test]) for train, test in cut(counted.size, int(cv))]
-
-
-def _search_seed(random_state: Any) -> int:
-    if isinstance(random_state, int):
-        return _first_draw(random_state)
-    return check_random_state(random_state).randint(2**31)
-
-
-@lru_cache  # seeding a RandomState takes as long as dozens of fits
-def _first_draw(seed: int) -> int:
-    return check_random_state(seed).randint(2**31)

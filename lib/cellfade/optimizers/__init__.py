@@ -1,4 +1,4 @@
-"""Population searches behind one `minimize`."""
+"""Population searches, which know nothing of SVRs. Start at `minimize` here, then `search`."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""All drawing. Nothing outside this package imports matplotlib or seaborn."""
+"""The drawing that notebooks share. Start at `style`, then `charts`."""
 
 from cellfade.plots.charts import (
     absolute_errors,

@@ -10,8 +10,8 @@ import seaborn as sns
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 
+from cellfade.papers.tasks import Task
 from cellfade.plots.style import COLOURS, DASHES, colour_of, log_axis, plain_ticks
-from cellfade.tasks import Task
 
 _DOTS: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.5, "clip_on": False}
 

@@ -1,1 +1,4 @@
-"""From files to curves and cycle tables. `cell.read_cell` is the way in."""
+"""From a user's files to cycle tables. Start at `cell.read_cell`.
+
+The stages are `formats`, `tables`, `samples` and `cycles`; `notation` serves them all.
+"""

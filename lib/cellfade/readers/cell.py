@@ -11,18 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellfade.cycle_table import cycles_by_flag
+from cellfade.cells.cycle_table import cycles_by_flag
+from cellfade.datasets import CELLS, load_cell
 from cellfade.errors import InputError, SeveralCells, listing
 from cellfade.files import BENCHMARK_PLOT, BENCHMARK_TABLES
-from cellfade.readers import limits
-from cellfade.readers.clock import order_rows
-from cellfade.readers.columns import check_options
-from cellfade.readers.extraction import from_curves, from_parts, runs_of
-from cellfade.readers.layout import NoTable
+from cellfade.readers import size_limits
+from cellfade.readers.cycles.extraction import from_curves, from_parts, runs_of
 from cellfade.readers.nasa import NASA_LIMITS, find_cells, is_nasa, read_nasa
+from cellfade.readers.notation.columns import check_options
 from cellfade.readers.options import Options
-from cellfade.readers.parts import Part
-from cellfade.readers.sheets import BINARY, CONVERTERS, content_suffix, read_parts
+from cellfade.readers.samples.clock import order_rows
+from cellfade.readers.tables.layout import NoTable
+from cellfade.readers.tables.sheet_numbers import Part
+from cellfade.readers.tables.sheets import BINARY, CONVERTERS, content_suffix, read_parts
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".mpt", ".bdf"}
 _TABLE_SUFFIXES |= {*CONVERTERS, *BINARY}
@@ -45,6 +46,15 @@ def read_cell(path: Path | str, **options: Any) -> pd.DataFrame:
     path, settings = Path(path).expanduser(), Options(**options)
     with _reading(path, settings):
         return _read_one(path, settings, {})
+
+
+def open_cell(path: Path | str, **options: Any) -> pd.DataFrame:
+    """`read_cell`, or the stored table where the path is a stored cell's name and no file."""
+    if str(path) not in CELLS or Path(path).exists():
+        return read_cell(path, **options)
+    table = load_cell(str(path))
+    table.attrs["report"] = [f"{path}: the stored table of this NASA cell, {len(table)} discharges"]
+    return table
 
 
 def read_cells(path: Path | str, **options: Any) -> Families:
@@ -235,8 +245,8 @@ def _folder_parts(folder: Path, options: Options, read: _Read, report: list[str]
 
 def _entries(folder: Path) -> list[Path]:
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    if len(entries) > limits.MAX_FILES:
-        raise InputError(f"{folder}: holds more than the limit of {limits.MAX_FILES} files")
+    if len(entries) > size_limits.MAX_FILES:
+        raise InputError(f"{folder}: holds more than the limit of {size_limits.MAX_FILES} files")
     return entries
 
 

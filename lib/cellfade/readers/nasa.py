@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
-from cellfade.curves import Curve, Limits
+from cellfade.cells.curves import Curve, Limits
 from cellfade.errors import InputError, SeveralCells
 from cellfade.files import scratch
-from cellfade.readers import limits
+from cellfade.readers import size_limits
 
 # NASA counts capacity to 2.7 V whatever the cell's cut-off.
 NASA_LIMITS = Limits(upper_v=4.2, lower_v=2.7)
@@ -59,17 +59,19 @@ def read_nasa(path: Path, cell: str | None = None) -> list[Curve]:
 
 def mat_members(path: Path) -> Iterator[tuple[str, Callable[[], bytes]]]:
     """Each .mat file in a nested zip, with a function that is valid until the next is taken."""
-    limits.check_file(path)
+    size_limits.check_file(path)
     unpacked_bytes = 0
 
     def walk(source: Path | io.BytesIO, depth: int) -> Iterator[tuple[str, Callable[[], bytes]]]:
         nonlocal unpacked_bytes
-        if depth > limits.MAX_ZIP_DEPTH:
-            raise InputError(f"{path}: zips nested deeper than the limit of {limits.MAX_ZIP_DEPTH}")
+        if depth > size_limits.MAX_ZIP_DEPTH:
+            raise InputError(
+                f"{path}: zips nested deeper than the limit of {size_limits.MAX_ZIP_DEPTH}"
+            )
         with zipfile.ZipFile(source) as archive:
-            limits.check_archive(archive, str(path))
+            size_limits.check_archive(archive, str(path))
             unpacked_bytes += sum(member.file_size for member in archive.infolist())
-            limits.check_unpacked(unpacked_bytes, str(path))
+            size_limits.check_unpacked(unpacked_bytes, str(path))
             for member in archive.infolist():
                 name = PurePosixPath(member.filename.replace("\\", "/"))
                 if name.name.startswith("."):
@@ -82,12 +84,12 @@ def mat_members(path: Path) -> Iterator[tuple[str, Callable[[], bytes]]]:
     def unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         try:
             return archive.read(member)
-        except limits.ZIP_FAULTS as error:
+        except size_limits.ZIP_FAULTS as error:
             raise InputError(f"{path}: cannot unpack {member.filename} ({error})") from error
 
     try:
         yield from walk(path, 1)
-    except limits.ZIP_FAULTS as error:
+    except size_limits.ZIP_FAULTS as error:
         raise InputError(f"{path}: not a whole zip archive ({error})") from error
 
 
@@ -97,7 +99,7 @@ def _read_zipped(path: Path, cell: str) -> list[Curve]:
 
 
 def _read_mat_file(path: Path) -> list[Curve]:
-    limits.check_file(path)
+    size_limits.check_file(path)
     return _read_mat(path, str(path))
 
 
@@ -149,7 +151,7 @@ def _read_csv_layout(metadata: Path, cell: str) -> list[Curve]:
 
 def _read_csv(path: Path, columns: Any, dtype: Any) -> pd.DataFrame:
     try:
-        limits.check_file(path)
+        size_limits.check_file(path)
         return pd.read_csv(path, usecols=columns, dtype=dtype)
     except InputError:
         raise

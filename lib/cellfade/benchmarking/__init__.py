@@ -1,1 +1,0 @@
-"""The two halves of `cellfade.benchmark`, which `evaluation.py` joins."""

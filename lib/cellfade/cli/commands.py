@@ -1,0 +1,296 @@
+"""What each command does. Data goes to standard output, and messages to standard error.
+
+Each command imports what it alone needs, as the models and the plots take seconds to load.
+"""
+
+import json
+import os
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cellfade import paths
+from cellfade.cells.cycle_table import capacity_unit, cycle_unit, unit_marks
+from cellfade.datasets import CELLS, STORED_TABLE
+from cellfade.errors import STANDARD_OUTPUT, InputError, describe, say
+from cellfade.files import BENCHMARK_PLOT, BENCHMARK_TABLES, csv_text, write_csv
+from cellfade.files.inputs import identity, note_read, planning_to_write
+from cellfade.files.scratch import KEPT_PREFIX
+from cellfade.files.writing import writing_to
+from cellfade.prognosis.records.messages import cycle_list
+from cellfade.readers.cell import open_cell
+from cellfade.readers.options import Options
+
+JSON_FORMAT = 1
+_MARKED_JSON_FORMAT = 2  # for records that are not in Ah and whole cycles
+
+
+def replicate(arguments: Namespace) -> None:
+    from cellfade.runner import replicate as runner
+    from cellfade.runner.parameters import defaults, parse
+    from cellfade.runner.publish import ran_unchanged
+
+    notebooks = runner.select(arguments.notebooks)
+    parameters = parse(dict(arguments.parameter), notebooks)
+    # Only the full, unchanged experiment may replace the results of one.
+    home = paths.HOME if paths.IN_CHECKOUT else Path("cellfade-results")
+    trial = "quick" if arguments.quick else "custom" if parameters else None
+    out = arguments.out or home
+    if trial and not arguments.out:
+        changed = {*parameters, *(runner.QUICK if arguments.quick else [])}
+        affected = (path for path in notebooks if changed & defaults(path).keys())
+        if paths.IN_CHECKOUT or any(ran_unchanged(home / "notebooks" / p.name) for p in affected):
+            out = home / "runs" / trial
+    if arguments.scheduler:
+        parameters["scheduler"] = arguments.scheduler
+    runner.replicate(notebooks, out, parameters, arguments.quick)
+
+
+def check(arguments: Namespace) -> int:
+    from cellfade.runner.check import compare
+
+    problems = compare(arguments.path / "figures", paths.HOME / "figures", arguments.tolerance)
+    say(*problems, f"{len(problems)} table(s) differ by more than {arguments.tolerance:.0%}")
+    return int(bool(problems))
+
+
+def fetch(arguments: Namespace) -> None:
+    from cellfade.datasets import fetch as nasa
+    from cellfade.readers.nasa import find_cells
+
+    folder = arguments.out or paths.raw_folder()
+    is_a_copy = arguments.out is None and "CELLFADE_RAW" in os.environ and folder.exists()
+    if is_a_copy and set(CELLS) <= find_cells(folder).keys():
+        say(f"{folder} (CELLFADE_RAW) already holds the papers' cells")
+        return
+    files = nasa.fetch(folder, arguments.url or nasa.URL, arguments.sha256 or nasa.SHA256)
+    say(f"{len(files)} cells are in {folder}")
+
+
+def cycles(arguments: Namespace) -> None:
+    with _protected([arguments.path], [arguments.out], prints=not arguments.out):
+        table = _open(arguments.path, arguments)
+    if arguments.out:
+        write_csv(table, arguments.out)
+    else:
+        _print(csv_text(table))
+
+
+def forecast(arguments: Namespace) -> None:
+    from cellfade.prognosis.forecasting.outlook import forecast as look_ahead
+    from cellfade.prognosis.records.history import REASONS
+
+    record, sisters = _cell_and_sisters(arguments)
+    history = record if arguments.train is None else record[record["cycle"] <= arguments.train]
+    names = ("eol", "rated_ah", "method", "seed", "level")
+    settings = {name: getattr(arguments, name) for name in names}
+    settings |= {name: _named_cycles(record, arguments, name) for name in ("leave_out", "keep")}
+    settings["reach"] = record["cycle"].max()
+    with _about(arguments.path):
+        outlook = look_ahead(history, arguments.horizon, sisters, **settings)
+        score = outlook.score(record) if outlook.can_score(record) else None
+        unscored = outlook.unscored(record)
+    say(outlook.describe(), *_score_lines(score))
+    say(*(f"Not scored ({REASONS[why]}): {cycle_list(own)}." for why, own in unscored.items()))
+    if arguments.train is not None and not score:
+        say(f"no cycle follows cycle {arguments.train} that could be scored, so there is no score")
+    if arguments.plot:
+        from cellfade.plots import save
+        from cellfade.prognosis import figures
+
+        figure = figures.forecast_figure(outlook, record, _title(arguments))
+        save(figure, arguments.plot)
+    summary = {
+        name: getattr(outlook, name) for name in ("method", "level", "threshold_ah", "status")
+    }
+    summary |= {"last_cycle": outlook.history.now, "left_out": outlook.history.left_out.tolist()}
+    summary |= {"left_out_as": outlook.history.reasons, "warnings": list(outlook.warnings)}
+    summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
+    summary |= {"score": score, "unscored_as": unscored}
+    _emit(outlook.table, summary, arguments.json, record)
+
+
+def estimate(arguments: Namespace) -> None:
+    from cellfade.prognosis.estimation.estimate import estimate as infer
+    from cellfade.prognosis.estimation.estimate import hide_after
+
+    record, sisters = _cell_and_sisters(arguments, needs_capacity=False)
+    known = record if arguments.train is None else hide_after(record, arguments.train)
+    features = [name.lower() for name in arguments.features or ()]
+    with _about(arguments.path):
+        result = infer(
+            known,
+            sisters,
+            arguments.level,
+            features=features,
+            rated_ah=arguments.rated_ah,
+            seed=arguments.seed,
+            leave_out=_named_cycles(record, arguments, "leave_out"),
+        )
+    score = result.score(record)
+    say(result.describe(), *_score_lines(score))
+    if result.leave_out:
+        say(f"Estimated but not scored (named by you): {cycle_list(result.leave_out)}.")
+    if arguments.plot:
+        from cellfade.plots import save
+        from cellfade.prognosis import figures
+
+        figure = figures.estimate_figure(
+            result.table, record, arguments.level, _title(arguments), result.leave_out
+        )
+        save(figure, arguments.plot)
+    summary = {name: getattr(result, name) for name in ("features", "reference_ah", "warnings")}
+    summary |= {"level": arguments.level, "score": score}
+    _emit(result.table, summary, arguments.json, record)
+
+
+def benchmark(arguments: Namespace) -> None:
+    from cellfade.plots import save
+    from cellfade.prognosis import figures
+    from cellfade.prognosis.benchmarking import benchmark as scoring
+    from cellfade.runner.supervision import guarded
+
+    names = ["forecasters", "estimators", "cuts", "sisters", "folds"]
+    names += ["eol", "budget", "paper_rows", "seed", "scheduler"]
+    settings = {
+        name: value for name in names if (value := getattr(arguments, name, None)) is not None
+    }
+    settings |= _reading(arguments)
+    tables = {name: arguments.out / f"{name}.csv" for name in BENCHMARK_TABLES}
+    plot = arguments.out / BENCHMARK_PLOT
+    with _protected([arguments.path], [*tables.values(), plot]), guarded():
+        result = scoring.benchmark(arguments.path, progress=True, **settings)
+
+    def write_to(folder: Path) -> None:
+        for name, path in tables.items():
+            if not (table := getattr(result, name)).empty:
+                write_csv(table, folder / path.name, digits=5)
+        save(figures.benchmark_figure(result.summary), folder / plot.name)
+
+    _write_or_rescue(write_to, arguments.out)
+    say(*dict.fromkeys(result.report))
+    for row in result.overall.itertuples():
+        say(
+            f"{row.method}: {row.baseline_ratio:.2f} times the best baseline's error, "
+            f"at worst {row.worst_ratio:.2f} ({row.worst_family}); "
+            f"{row.raw_baseline_ratio:.2f} with the odd cycles scored too"
+        )
+    say(f"The tables and the plot are in {arguments.out}")
+    for name, path in tables.items():
+        if getattr(result, name).empty and path.is_file():
+            say(f"warning: {path} is not from this run, which has no such table")
+    _print(csv_text(result.summary, digits=3))
+
+
+def _write_or_rescue(write_to: Callable[[Path], None], folder: Path) -> None:
+    """The results of long work go to the system's temporary folder if theirs fails."""
+    try:
+        write_to(folder)
+    except OSError as error:
+        with suppress(OSError):
+            write_to(rescue := Path(tempfile.mkdtemp(prefix=KEPT_PREFIX)))
+            raise InputError(f"{describe(error)}. The results are in {rescue}") from error
+        raise
+
+
+def _reading(arguments: Namespace) -> dict[str, Any]:
+    given = {
+        f.name: getattr(arguments, f.name) for f in fields(Options) if hasattr(arguments, f.name)
+    }
+    return given | {"columns": dict(arguments.column), "units": dict(arguments.unit)}
+
+
+def _open(path: Path, arguments: Namespace, **extra: Any) -> pd.DataFrame:
+    table = open_cell(path, **_reading(arguments) | extra)
+    say(*table.attrs["report"])
+    return table
+
+
+def _cell_and_sisters(
+    arguments: Namespace, **extra: Any
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    from cellfade.prognosis.records.sisters import load_sisters
+
+    # The cell's own file goes by one name, so that its report has the same words both times.
+    own = arguments.path
+    paths = [own if identity(path) == identity(own) else path for path in arguments.sisters]
+    with _protected([own, *paths], [arguments.plot]):
+        record = _open(own, arguments, **extra)
+        sisters = load_sisters(paths, **_reading(arguments))
+    lines = dict.fromkeys(line for table in sisters.values() for line in table.attrs["report"])
+    say(*(line for line in lines if line not in record.attrs["report"]))
+    return record, sisters
+
+
+@contextmanager
+def _protected(
+    inputs: list[Path], outputs: Sequence[Path | None], prints: bool = True
+) -> Iterator[None]:
+    """Refuse outputs that cannot be written, or that are among the files read in the block."""
+    with planning_to_write(filter(None, outputs), prints):
+        for path in inputs:  # these need not wait for their turn
+            note_read(STORED_TABLE if str(path) in CELLS and not path.exists() else path)
+        yield
+
+
+def _named_cycles(record: pd.DataFrame, arguments: Namespace, option: str) -> list[float]:
+    named = []
+    for first, last in getattr(arguments, option):
+        if not (within := record["cycle"].between(first, last)).any():
+            purpose = option.replace("_", " ")
+            raise InputError(f"{arguments.path}: no cycle from {first} to {last} to {purpose}")
+        named += record["cycle"][within].tolist()
+    return named
+
+
+def _title(arguments: Namespace) -> str:
+    return ", ".join(filter(None, [arguments.path.name, arguments.cell]))
+
+
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
+    """Name the file in errors from code that sees only numbers."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _score_lines(score: dict[str, Any] | None) -> list[str]:
+    if not score:
+        return []
+    shown = [
+        f"{name} {'not reached' if value is None else f'{value:.4g}'}"
+        for name, value in score.items()
+    ]
+    raw = [text for text in shown if text.startswith("raw_")]
+    lines = [f"Score on the later cycles: {', '.join(text for text in shown if text not in raw)}"]
+    if raw and score["raw_cycles"] > score["cycles"]:
+        lines.append(f"With the odd cycles too: {', '.join(raw)}")
+    return lines
+
+
+def _emit(
+    table: pd.DataFrame, summary: dict[str, Any], as_json: bool, record: pd.DataFrame
+) -> None:
+    if as_json:
+        rows = json.loads(table.to_json(orient="records"))
+        is_marked = unit_marks(table) or (record["cycle"] % 1).any()
+        head = {"format": _MARKED_JSON_FORMAT if is_marked else JSON_FORMAT}
+        units = {"capacity_unit": capacity_unit(table), "cycle_unit": cycle_unit(table)}
+        _print(json.dumps(head | units | summary | {"table": rows}, indent=1) + "\n")
+    else:
+        _print(csv_text(table, digits=6))
+
+
+def _print(text: str) -> None:
+    with writing_to(STANDARD_OUTPUT):
+        sys.stdout.buffer.write(text.encode())  # UTF-8 and LF on every system
+        sys.stdout.flush()

@@ -1,1 +1,0 @@
-"""Forecasts of capacity from its history alone. `outlook.forecast` is the way in."""

@@ -1,0 +1,75 @@
+"""A regression problem on a cell's cycles, split into training and test rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellfade import metrics
+from cellfade.cells.cycle_table import UNSOUND_CHARGE, flagged
+from cellfade.cells.features import passing_column
+
+
+@dataclass(frozen=True)
+class Task:
+    cycle: np.ndarray
+    X: pd.DataFrame
+    y: np.ndarray
+    train: np.ndarray  # a mask; the other rows are the test cycles
+
+    @classmethod
+    def split(cls, cycle: pd.Series, X: pd.DataFrame, y: pd.Series, last_train: float) -> "Task":
+        """Train on the cycles up to `last_train`."""
+        return cls(
+            cycle.to_numpy(),
+            X.astype(float),
+            np.array(y, dtype=float),
+            (cycle <= last_train).to_numpy(),
+        )
+
+    @property
+    def training(self) -> tuple[pd.DataFrame, np.ndarray]:
+        return self.X.take(np.flatnonzero(self.train)), self.y[self.train]
+
+    @property
+    def testing(self) -> tuple[pd.DataFrame, np.ndarray]:
+        return self.X.take(np.flatnonzero(~self.train)), self.y[~self.train]
+
+    def using(self, features: list[str]) -> "Task":
+        return replace(self, X=self.X[features])
+
+    def scaled_over_life(self) -> "Task":
+        """Features mapped to [0, 1] over all rows. This sees the test cycles."""
+        return replace(self, X=(self.X - self.X.min()) / (self.X.max() - self.X.min()))
+
+    def errors(self, predicted: np.ndarray) -> dict[str, float]:
+        """MAE, MSE, RMSE and, unless a target is 0, MAPE on the test rows. Give all rows."""
+        true, tested = self.y[~self.train], predicted[~self.train]
+        if true.all():
+            return metrics.errors(true, tested)
+        return {m.__name__: m(true, tested) for m in (metrics.mae, metrics.mse, metrics.rmse)}
+
+    def report(self, predicted: np.ndarray, baseline: np.ndarray) -> dict[str, Any]:
+        """One run as a row: its predictions, its errors and a baseline's errors."""
+        beside = {f"baseline_{name}": value for name, value in self.errors(baseline).items()}
+        return {"predicted": predicted} | self.errors(predicted) | beside
+
+    def rmse(self, predicted: np.ndarray) -> float:
+        return metrics.rmse(self.y[~self.train], predicted[~self.train])
+
+
+def with_sound_charge(table: pd.DataFrame) -> pd.DataFrame:
+    """The cycles whose charge is present and whole, so that its features mean something."""
+    return table[~flagged(table, UNSOUND_CHARGE)]
+
+
+def by_symbol(table: pd.DataFrame, symbols: Mapping[str, str]) -> pd.DataFrame:
+    """A paper's features under the paper's own symbols."""
+    return pd.DataFrame({symbol: table[column] for symbol, column in symbols.items()})
+
+
+def window_time_s(table: pd.DataFrame, low_v: float, high_v: float) -> pd.Series:
+    """How long each charge takes from one grid voltage to another."""
+    return table[passing_column(high_v)] - table[passing_column(low_v)]

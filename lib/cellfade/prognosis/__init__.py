@@ -1,0 +1,1 @@
+"""The health and remaining life of your own cells. Start at `forecasting.outlook`."""

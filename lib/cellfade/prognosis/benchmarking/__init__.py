@@ -1,0 +1,1 @@
+"""Forecasts and estimates, scored on whole folders of cells. Start at `benchmark`."""

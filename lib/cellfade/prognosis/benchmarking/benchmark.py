@@ -1,0 +1,150 @@
+"""`benchmark`: every method on every cell of a folder, each cell unseen."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellfade.errors import InputError
+from cellfade.papers.pipelines import check_budget
+from cellfade.parallel import sweep
+from cellfade.prognosis.benchmarking import estimates, forecasts
+from cellfade.prognosis.benchmarking.estimates import ESTIMATORS, Family
+from cellfade.prognosis.benchmarking.forecasts import (
+    FORECASTERS,
+    LIFE_ALPHA,
+    RUL_ALPHA,
+    WITH_SISTERS,
+)
+from cellfade.prognosis.forecasting.cuts import CUT_SHARES, draw_cuts
+from cellfade.prognosis.records.history import MIN_CYCLES
+from cellfade.readers.cell import read_cells
+
+__all__ = [
+    "CUT_SHARES",
+    "ESTIMATORS",
+    "FORECASTERS",
+    "LIFE_ALPHA",
+    "RUL_ALPHA",
+    "WITH_SISTERS",
+    "Benchmark",
+    "Family",
+    "benchmark",
+]
+_FEWEST_PAPER_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    summary: pd.DataFrame  # one row per task, family and method
+    forecasts: pd.DataFrame  # one row per cell, cut and method
+    estimates: pd.DataFrame  # one row per cell and method
+    report: list[str]
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """One row per forecaster: its error over the best baseline's, across the families."""
+        return forecasts.over_families(self.summary)
+
+
+def benchmark(
+    cells: Path | str | Family,
+    forecasters: Sequence[str] | Mapping[str, Any] = tuple(FORECASTERS),
+    estimators: Sequence[str] | Mapping[str, Any] = tuple(ESTIMATORS),
+    *,
+    cuts: int = 5,
+    sisters: int | None = None,
+    folds: int = 10,
+    eol: float = 0.8,
+    level: float = 0.9,
+    seed: int = 0,
+    budget: float = 1.0,
+    paper_rows: int = estimates.PAPER_ROWS,
+    workers: int = -1,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **read_options: Any,
+) -> Benchmark:
+    """Evaluate methods on a folder of cells, or on cycle tables by name.
+
+    Methods are built-in names, or a mapping from labels to names, scikit-learn regressors and
+    (for forecasts) functions. Each cell is cut at `cuts` seeded points with `sisters` cells
+    drawn from its family, by default all. For estimates, each family is held out in `folds` groups
+    of whole cells, and the papers' methods learn from at most `paper_rows` rows.
+    """
+    check_budget(budget)
+    if cuts < 1 or folds < 2:
+        raise InputError("needs at least one cut and two folds")
+    if paper_rows < _FEWEST_PAPER_ROWS:
+        raise InputError(f"the papers' methods need {_FEWEST_PAPER_ROWS} rows, not {paper_rows}")
+    if sisters is not None and sisters < 0:
+        raise InputError(f"the number of sisters cannot be {sisters}")
+    families = (
+        {"cells": dict(cells)} if isinstance(cells, Mapping) else read_cells(cells, **read_options)
+    )
+    forecast_with, estimate_with = (
+        _labelled(forecasters, FORECASTERS),
+        _labelled(estimators, ESTIMATORS),
+    )
+    run = partial(sweep, workers=workers, scheduler=scheduler)
+    report: list[str] = []
+    settings = {"level": level, "seed": seed, "budget": budget}
+    forecast_runs, estimate_runs = [pd.DataFrame()], [pd.DataFrame()]
+    for name, found in families.items():
+        family = _long_enough(found, report)
+        if progress:
+            print(f"{name}: {len(family)} cell(s)", file=sys.stderr, flush=True)
+        if forecast_with and family:
+            with_eol = settings | {"eol": eol}
+            runs = forecasts.score_family(family, forecast_with, cuts, sisters, with_eol, run)
+            forecast_runs.append(runs.assign(family=name))
+        if estimate_with and (reason := estimates.obstacle(family)):
+            report.append(f"{name}: no estimates: {reason}")
+        elif estimate_with:
+            with_rows = settings | {"paper_rows": paper_rows}
+            runs = estimates.score_family(family, estimate_with, folds, with_rows, run)
+            estimate_runs.append(runs.assign(family=name))
+    made, guessed = (pd.concat(runs, ignore_index=True) for runs in (forecast_runs, estimate_runs))
+    if made.empty and guessed.empty:
+        raise InputError(
+            f"nothing could be evaluated: {report[-1] if report else 'no method given'}"
+        )
+    return Benchmark(_summarise(made, guessed), made, guessed, report)
+
+
+def _labelled(methods: Sequence[str] | Mapping[str, Any], known: list[str]) -> dict[str, Any]:
+    labelled = dict(methods) if isinstance(methods, Mapping) else {name: name for name in methods}
+    for method in labelled.values():
+        if isinstance(method, str) and method not in known:
+            raise InputError(f"unknown method {method!r}; choose from {', '.join(known)}")
+    return labelled
+
+
+def _long_enough(family: Family, report: list[str]) -> Family:
+    kept = {}
+    for cell, table in family.items():
+        report.extend(table.attrs.get("report", []))
+        if draw_cuts(table, 1, np.random.default_rng(0)):
+            kept[cell] = table
+        else:
+            report.append(
+                f"{cell}: left out, with fewer than {MIN_CYCLES} measured capacities "
+                f"in the first {CUT_SHARES[1]:.0%} of its record"
+            )
+    return kept
+
+
+def _summarise(made: pd.DataFrame, guessed: pd.DataFrame) -> pd.DataFrame:
+    halves = [("forecast", made, forecasts.summarise), ("estimate", guessed, estimates.summarise)]
+    return pd.DataFrame(
+        {"task": task, "family": family, "method": method, "cells": own["cell"].nunique()}
+        | summarise(own)
+        for task, runs, summarise in halves
+        if len(runs)
+        for (family, method), own in runs.groupby(["family", "method"], sort=False)
+    )

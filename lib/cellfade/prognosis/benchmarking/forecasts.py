@@ -1,0 +1,156 @@
+"""The benchmark of forecasts: each cell cut at seeded points, and judged against baselines."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellfade import metrics
+from cellfade.prognosis.forecasting import rival_methods
+from cellfade.prognosis.forecasting.cuts import draw_cuts, draw_sisters
+from cellfade.prognosis.forecasting.fitted import Numbers
+from cellfade.prognosis.forecasting.outlook import forecast
+from cellfade.prognosis.records.history import COLUMNS, History, measured, prepare
+from cellfade.prognosis.records.sisters import in_units_of, true_sisters
+
+WITH_SISTERS = "cellfade with sisters"
+FORECASTERS = [WITH_SISTERS, "cellfade", *rival_methods.NAMES, rival_methods.SISTER_MEDIAN]
+RUL_ALPHA = 0.2  # alpha-lambda: the RUL is right within this share of the true RUL
+LIFE_ALPHA = 0.1  # prognostic horizon: the end of life is right within this share of the life
+_NEED_SISTERS = (WITH_SISTERS, rival_methods.SISTER_MEDIAN)
+_BASELINES = {
+    name: f"{name.replace('-', '_')}_rmse_soh"
+    for name in ("line", "recent-line", rival_methods.SISTER_MEDIAN)
+}
+_TRUTHS = ("", "raw_")  # the prefixes of scores on the ageing cycles, and on all measured ones
+_LEAST_RMSE_SOH = 0.01  # errors below what a cycler resolves are alike
+_SPANS_AHEAD = 6  # enough for the earliest cut, so the horizon tells a method nothing
+
+
+def score_family(
+    family: Mapping[str, pd.DataFrame],
+    methods: dict[str, Any],
+    cuts: int,
+    sisters: int | None,
+    settings: dict[str, Any],
+    run: Callable[..., pd.DataFrame],
+) -> pd.DataFrame:
+    """One row per cell, cut and method. `settings` are those of `forecast`."""
+    records = {cell: table.filter(COLUMNS) for cell, table in family.items()}
+    whole = {cell: prepare(record) for cell, record in records.items()}
+    return run(partial(_score_cell, records, whole, methods, cuts, sisters, settings), cell=family)
+
+
+def summarise(runs: pd.DataFrame) -> dict[str, float]:
+    """The scores of one method on one family."""
+    return {
+        "rmse_soh": runs["rmse_soh"].median(),
+        **_life_scores(runs),
+        **runs[["coverage", "width_soh", "interval_score_soh"]].mean().to_dict(),
+        "mean_rmse_soh": runs["rmse_soh"].mean(),
+        **{f"{truth}baseline_ratio": _baseline_ratio(runs, truth) for truth in _TRUTHS},
+        "raw_coverage": runs["raw_coverage"].mean(),
+    }
+
+
+def _baseline_ratio(runs: pd.DataFrame, truth: str) -> float:
+    best = runs.filter([truth + column for column in _BASELINES.values()]).mean().min()
+    return max(runs[f"{truth}rmse_soh"].mean(), _LEAST_RMSE_SOH) / max(best, _LEAST_RMSE_SOH)
+
+
+def over_families(summary: pd.DataFrame) -> pd.DataFrame:
+    """Each forecaster's geometric mean and worst ratio, with every family counting alike."""
+    rows = []
+    for method, own in summary[summary["task"] == "forecast"].groupby("method", sort=False):
+        scores = _ratios_over_families(own, "")
+        means = own[["coverage", "interval_score_soh"]].mean().to_dict()
+        if "raw_baseline_ratio" in own:  # a stored summary may lack it
+            means |= _ratios_over_families(own, "raw_") | {
+                "raw_coverage": own["raw_coverage"].mean()
+            }
+        rows.append({"method": method, "families": len(own)} | scores | means)
+    return pd.DataFrame(rows)
+
+
+def _ratios_over_families(summary: pd.DataFrame, truth: str) -> dict[str, Any]:
+    ratio = summary.set_index("family")[f"{truth}baseline_ratio"].dropna()
+    return {
+        f"{truth}baseline_ratio": np.exp(np.log(ratio).mean()),
+        f"{truth}worst_ratio": ratio.max(),
+        f"{truth}worst_family": ratio.idxmax() if len(ratio) else "",
+    }
+
+
+def _score_cell(
+    records: dict[str, pd.DataFrame],
+    whole: dict[str, History],
+    methods: dict[str, Any],
+    cuts: int,
+    sisters: int | None,
+    settings: dict[str, Any],
+    cell: str,
+) -> list[dict[str, Any]]:
+    truth, rest = whole[cell], {name: one for name, one in whole.items() if name != cell}
+    family = [
+        in_units_of(truth, one, name, []) for name, one in true_sisters(truth, rest)[0].items()
+    ]
+    cycle, capacity_ah = measured(records[cell])
+    known = np.isfinite(capacity_ah)
+    raw = replace(truth, cycle=cycle[known], capacity_ah=capacity_ah[known])
+    rng = np.random.default_rng([settings["seed"], list(records).index(cell)])
+    rows = []
+    for count in draw_cuts(records[cell], cuts, rng):
+        history, kin = prepare(records[cell].iloc[:count]), draw_sisters(family, sisters, rng)
+        horizon = int(max(_SPANS_AHEAD * history.span, np.ceil(raw.cycle[-1] - history.now // 1)))
+        # Where only odd cycles follow, they are the truth, as in the forecast's own score.
+        truths = truth if truth.cycle[-1] > history.now else raw, raw
+        baselines = {name: _baseline_errors(name, history, truths, kin) for name in _BASELINES}
+        for label, method in methods.items():
+            needs_sisters = isinstance(method, str) and method in _NEED_SISTERS
+            if needs_sisters and not kin:
+                continue
+            with_kin = (
+                needs_sisters or isinstance(method, Numbers) or rival_methods.takes_sisters(method)
+            )
+            chosen = "cellfade" if method == WITH_SISTERS else method
+            outlook = forecast(history, horizon, kin if with_kin else (), method=chosen, **settings)
+            ends = {"cut": history.now, "end_of_life": outlook.end_of_life.expected or np.inf}
+            row = {"method": label} | ends | outlook.score_prepared(raw, truth)
+            for name, errors in baselines.items():
+                is_rival = with_kin or name != rival_methods.SISTER_MEDIAN
+                row |= errors if is_rival else dict.fromkeys(errors, np.nan)
+            rows.append(row)
+    return rows
+
+
+def _baseline_errors(
+    name: str, history: History, truths: tuple[History, History], kin: list[History]
+) -> dict[str, float]:
+    errors = dict.fromkeys([prefix + _BASELINES[name] for prefix in _TRUTHS], np.nan)
+    if kin or name != rival_methods.SISTER_MEDIAN:
+        for column, truth in zip(errors, truths):
+            later = truth.cycle > history.now
+            curve_ah = rival_methods.other_curve(name, history, truth.cycle[later], kin).clip(min=0)
+            error_ah = metrics.rmse(truth.capacity_ah[later], curve_ah)
+            errors[column] = 100 * error_ah / history.reference_ah
+    return errors
+
+
+def _life_scores(runs: pd.DataFrame) -> dict[str, float]:
+    """Over the forecasts made before a true end of life. "Not reached" is an infinite error."""
+    runs = runs.assign(true=runs["true_end_of_life"].astype(float))
+    runs = runs[runs["true"] > runs["cut"]]
+    error = (runs["end_of_life"] - runs["true"]).abs()
+    horizons = [
+        metrics.prognostic_horizon(own["cut"], own["end_of_life"], own["true"].iloc[0], LIFE_ALPHA)
+        for _, own in runs.groupby("cell")
+    ]
+    return {
+        "cells_at_eol": len(horizons),
+        "rul_error_cycles": error.median(),
+        "alpha_lambda": (error <= RUL_ALPHA * (runs["true"] - runs["cut"])).mean(),
+        "prognostic_horizon_cycles": pd.Series(horizons, dtype=float).mean(),
+    }

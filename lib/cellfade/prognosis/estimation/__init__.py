@@ -1,0 +1,1 @@
+"""The SOH of a cycle from the features of its charge. Start at `estimate`."""

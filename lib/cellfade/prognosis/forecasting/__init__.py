@@ -1,0 +1,1 @@
+"""Forecasts of capacity from its history alone. Start at `outlook.forecast`."""

@@ -1,0 +1,260 @@
+"""`forecast`: the capacity ahead, the end of life and the RUL, each with an interval."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cellfade import metrics
+from cellfade.errors import InputError
+from cellfade.prognosis.forecasting.fitted import Numbers
+from cellfade.prognosis.forecasting.from_sisters import sister_forecast
+from cellfade.prognosis.forecasting.rival_methods import other_forecast, takes_sisters
+from cellfade.prognosis.forecasting.trend import trend_forecast
+from cellfade.prognosis.records.ageing import after_large_jumps
+from cellfade.prognosis.records.history import MIN_CYCLES, REASONS, History, Keep, measured, prepare
+from cellfade.prognosis.records.messages import amount, cycle_list, query_rating
+from cellfade.prognosis.records.sisters import in_units_of, true_sisters
+
+MAX_HORIZON = 1_000_000
+_DEFAULT_SPANS = 3
+_DOUBTFUL_GAIN = 1.05  # of a long opening stretch over the initial capacity
+_CURVES = ("capacity_ah", "lower_ah", "upper_ah")
+
+
+class Cycles(NamedTuple):
+    """A count of cycles with its interval. None means not reached within the horizon."""
+
+    expected: float | None
+    earliest: float | None
+    latest: float | None
+
+
+@dataclass(frozen=True)
+class Outlook:
+    table: pd.DataFrame  # cycle, capacity_ah, lower_ah, upper_ah
+    history: History
+    method: str
+    level: float
+    threshold_ah: float
+    status: str  # "reached", "not reached" or "already passed"
+    end_of_life: Cycles
+    warnings: tuple[str, ...] = ()
+    leave_out: tuple[float, ...] = ()  # the cycles that the user named
+    keep: Keep = ()
+    rated_ah: float | None = None  # 100% SOH, unless that is the history's reference
+
+    @property
+    def rul(self) -> Cycles:
+        now = self.history.now
+        return Cycles(
+            *(None if end is None else max(round(end - now), 0) for end in self.end_of_life)
+        )
+
+    def describe(self) -> str:
+        """The end of life and the RUL in words, what the forecast left out, and any warning."""
+        last, now = self.table["cycle"].iloc[-1], self.history.now
+        end, rul, one = self.end_of_life, self.rul, self.history.cycle_unit
+        text = f"End of life (below {amount(self.threshold_ah, self.history.unit)}): "
+        if self.status == "already passed":
+            text += f"already passed, at {one} {end.expected:.8g}."
+        elif self.status == "not reached":
+            text += f"not reached by {one} {last}"
+            text += f"; the interval reaches it at {one} {end.earliest}." if end.earliest else "."
+        else:
+            unit = "cycles" if one == "cycle" and rul.expected != 1 else one
+            text += (
+                f"{one} {end.expected} ({self.level:.0%} interval {end.earliest} to "
+                f"{end.latest or f'beyond {last}'}).\nRUL from {one} {now:.8g}: "
+                f"{rul.expected} {unit} ({rul.earliest} to "
+                f"{f'beyond {round(last - now)}' if rul.latest is None else rul.latest})."
+            )
+        for reason, cycles in self.history.reasons.items():
+            text += f"\nLeft out ({REASONS[reason]}): {cycle_list(cycles)}."
+        return "\n".join([text, *(f"warning: {line}" for line in self.warnings)])
+
+    def unscored(self, record: Any) -> dict[str, list[float]]:
+        """The later cycles of a longer record that `score` leaves out, by key of REASONS."""
+        whole = prepare(record, self.leave_out, self.keep)
+        scored, _ = self._truth(record, whole)
+        later = {
+            reason: np.array(cycles)[self._reaches(np.array(cycles)) & ~np.isin(cycles, scored)]
+            for reason, cycles in whole.reasons.items()
+        }
+        return {reason: cycles.tolist() for reason, cycles in later.items() if cycles.size}
+
+    def can_score(self, record: Any) -> bool:
+        """Whether a measured cycle that the user has not named lies within the forecast."""
+        return bool(self._measured_later(record)[0].size)
+
+    def score(self, record: Any) -> dict[str, Any]:
+        """Compare with the ageing cycles of a longer record. Errors are in points of SOH.
+
+        The `raw_` scores also count the measured cycles that look odd, but not the named ones.
+        """
+        whole = prepare(record, self.leave_out, self.keep)
+        return self.score_prepared(record, whole)
+
+    def score_prepared(self, record: Any, whole: History) -> dict[str, Any]:
+        """`score`, for a record that has been prepared already."""
+        cycle, capacity_ah = self._truth(record, whole)
+        if not cycle.size:
+            raise InputError("no measured cycle lies within the forecast, so it cannot be scored")
+        true, centre, lower, upper = self._in_points(cycle, capacity_ah)
+        raw, raw_centre, *raw_band = self._in_points(*self._measured_later(record))
+        return {
+            "cycles": cycle.size,
+            "rmse_soh": metrics.rmse(true, centre),
+            "coverage": metrics.coverage(true, lower, upper),
+            "width_soh": float(np.mean(upper - lower)),
+            "interval_score_soh": metrics.interval_score(true, lower, upper, self.level),
+            "true_end_of_life": whole.lasting_fall(self.threshold_ah),
+            "raw_cycles": raw.size,
+            "raw_rmse_soh": metrics.rmse(raw, raw_centre),
+            "raw_coverage": metrics.coverage(raw, *raw_band),
+        }
+
+    def _reaches(self, cycle: np.ndarray) -> np.ndarray:
+        return (cycle > self.history.now) & (cycle <= self.table["cycle"].iloc[-1])
+
+    def _truth(self, record: Any, whole: History) -> tuple[np.ndarray, np.ndarray]:
+        if (later := self._reaches(whole.cycle)).any():
+            return whole.cycle[later], whole.capacity_ah[later]
+        return self._measured_later(record)  # only odd cycles follow, so they must do
+
+    def _measured_later(self, record: Any) -> tuple[np.ndarray, np.ndarray]:
+        cycle, capacity_ah = measured(record, self.keep)
+        later = self._reaches(cycle) & np.isfinite(capacity_ah) & ~np.isin(cycle, self.leave_out)
+        return cycle[later], capacity_ah[later]
+
+    def _in_points(self, cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
+        """Rows of the measured capacity, the forecast and the band's edges."""
+        curves_ah = [np.interp(cycle, self.table["cycle"], self.table[name]) for name in _CURVES]
+        reference_ah = self.rated_ah or self.history.reference_ah
+        return np.array([capacity_ah, *curves_ah]) * (100 / reference_ah)
+
+
+def forecast(
+    capacity_ah: Any,
+    horizon: float | None = None,
+    sisters: Any = None,
+    level: float = 0.9,
+    *,
+    eol: float = 0.8,
+    rated_ah: float | None = None,
+    method: Any = "cellfade",
+    seed: int = 0,
+    budget: float = 1.0,
+    leave_out: Iterable[float] = (),
+    keep: Keep = (),
+    reach: float | None = None,
+) -> Outlook:
+    """Forecast `horizon` cycles from a capacity record.
+
+    The record is a sequence of capacities or a cycle table; a sister may also be a path. Life ends
+    with a lasting fall below `eol` times `rated_ah`, or times the initial capacity. Cycles that do
+    not measure ageing are left out, unless `keep` names them or is "all"; those in `leave_out`
+    always are. The default horizon is three times the history, or as far as the cycle `reach` if
+    that is further.
+
+    `method` is a name, a scikit-learn regressor, a function or refitted `Numbers`;
+    docs/forecasting.md lists them. `seed` and `budget` are for the papers' searches; the default
+    method has no random step.
+    """
+    leave_out, keep = tuple(leave_out), keep if isinstance(keep, str) else tuple(keep)
+    history = prepare(capacity_ah, leave_out, keep)
+    if horizon is None:
+        opening = history.cycle[0] - np.append(history.left_out, history.cycle[0]).min()
+        usual = min(int(_DEFAULT_SPANS * (opening + history.span)), MAX_HORIZON)
+        horizon = max(usual, np.ceil(reach or 0) - history.now // 1)
+    elif horizon > 0 and (history.cycle % 1).any():  # a count of full cycles need not be whole
+        horizon = np.ceil(history.now % 1 + horizon) if horizon % 1 else horizon
+    if not 1 <= horizon <= MAX_HORIZON or horizon % 1:
+        raise InputError(f"the horizon must be a whole number of cycles from 1 to {MAX_HORIZON:,}")
+    for name, share in (("level", level), ("eol", eol)):
+        if not 0 < share < 1:
+            raise InputError(f"{name} is a share between 0 and 1, such as 0.8, not {share}")
+    if rated_ah is not None and not 0 < rated_ah < np.inf:
+        raise InputError(f"the rated capacity must be positive, not {rated_ah}")
+
+    future = history.now // 1 + np.arange(1.0, horizon + 1)
+    records, warnings = true_sisters(capacity_ah, sisters)
+    kin = _prepare_sisters(records, history, warnings)
+    numbers = method if isinstance(method, Numbers) else None
+    if numbers is None and method != "cellfade":
+        band = other_forecast(method, history, future, kin, level, seed, budget)
+    elif kin:
+        band = sister_forecast(history, future, kin, level, numbers)
+    else:
+        band = trend_forecast(history, future, level, numbers)
+    columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
+    table = pd.DataFrame({"cycle": future.astype(int)} | columns | history.marks)
+
+    threshold_ah = eol * (rated_ah or history.reference_ah)
+    if (passed := history.lasting_fall(threshold_ah)) is not None:
+        status, end = "already passed", Cycles(passed, passed, passed)
+    else:
+        end = Cycles(*(metrics.end_of_life(curve, threshold_ah, future) for curve in band))
+        status = "not reached" if end.expected is None else "reached"
+    name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    if kin and not (numbers or name == "cellfade" or takes_sisters(method)):
+        warnings.append(f"{name} does not use sisters")
+    warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
+    warnings += _doubts_about(history, capacity_ah, leave_out)
+    return Outlook(
+        table,
+        history,
+        name,
+        level,
+        threshold_ah,
+        status,
+        end,
+        tuple(warnings),
+        leave_out,
+        keep,
+        rated_ah,
+    )
+
+
+def _doubts_about(history: History, record: Any, leave_out: tuple[float, ...]) -> list[str]:
+    doubts = []
+    odd = history.reasons.get("off_trend", []) + history.reasons.get("other_current", [])
+    if last := sorted(cycle for cycle in odd if cycle > history.cycle[-1]):
+        doubts.append(
+            f"the forecast ignores the end of the record ({cycle_list(last)}), "
+            "and does not hold if that change lasts; --keep counts those cycles"
+        )
+    cycle, capacity_ah = measured(record)
+    is_high = capacity_ah > _DOUBTFUL_GAIN * history.initial_ah
+    high = cycle[
+        is_high & (cycle < history.cycle[0]) & np.isin(cycle, history.reasons.get("off_trend", []))
+    ]
+    if high.size > MIN_CYCLES:
+        doubts.append(
+            f"the higher start of the record ({cycle_list(high)}) is taken for formation or a "
+            "test; if the cell really lost that capacity, --keep counts those cycles"
+        )
+    if (jumps := history.cycle[after_large_jumps(history.cycle, history.capacity_ah)]).size:
+        doubts.append(
+            f"the capacity jumps at {cycle_list(jumps)}, and that counts as ageing; "
+            "if the test changed there, name the odd cycles with --leave-out"
+        )
+    if leave_out and min(leave_out) <= history.now and "named" not in history.reasons:
+        doubts.append("none of the cycles to leave out is in the record")
+    return doubts
+
+
+def _prepare_sisters(records: dict[str, Any], cell: History, warnings: list[str]) -> list[History]:
+    """A sister that is too short is set aside with a warning, unless none would be left."""
+    histories, problems = [], []
+    for name, record in records.items():
+        try:
+            histories.append(in_units_of(cell, prepare(record), name, warnings))
+        except InputError as error:
+            problems.append(f"sister {name}: {error}")
+    if problems and not histories:
+        raise InputError(problems[0])
+    warnings.extend(f"{problem}, so it is not used" for problem in problems)
+    return histories

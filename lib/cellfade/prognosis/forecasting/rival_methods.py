@@ -1,0 +1,102 @@
+"""The papers' forecasters, the baselines and users' own methods, behind one signature."""
+
+from collections.abc import Callable
+from functools import partial
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+from sklearn.base import clone
+
+from cellfade.errors import InputError
+from cellfade.papers import pipelines
+from cellfade.papers.tasks import Task
+from cellfade.prognosis.forecasting.band import Band
+from cellfade.prognosis.forecasting.from_sisters import median_fade_ah
+from cellfade.prognosis.forecasting.trend import fit_line
+from cellfade.prognosis.records.history import History
+
+# The papers' settings are for a history of 100 cycles, so any history is rescaled and thinned.
+_PAPER_CYCLES = 100
+_PIPELINES: dict[str, Callable[[Task, int, float], pipelines.Fit]] = {
+    "pso-svr": pipelines.pso_svr,
+    "iwoa-svm": pipelines.iwoa_svm,
+    "ridge": lambda task, *_: pipelines.ridge(task),
+    "gp": lambda task, *_: pipelines.gaussian_process(task),
+}
+_LINES = {"line": 0.0, "recent-line": 0.75}
+NAMES = [*_PIPELINES, *_LINES, "persistence"]  # these need no sisters
+SISTER_MEDIAN = "sister-median"
+
+
+def takes_sisters(method: Any) -> bool:
+    """Whether a method of this module looks at sisters."""
+    if hasattr(method, "fit") or not callable(method):
+        return isinstance(method, str) and method == SISTER_MEDIAN
+    return "sisters" in signature(method).parameters
+
+
+def other_forecast(
+    method: Any,
+    history: History,
+    future: np.ndarray,
+    sisters: list[History],
+    level: float,
+    seed: int,
+    budget: float,
+) -> Band:
+    """A method's curve, with its own band or one from a rehearsal on the history's last third."""
+    curve = partial(other_curve, method, sisters=sisters, seed=seed, budget=budget)
+    curves = np.asarray(curve(history, future), dtype=float)
+    if curves.shape not in (future.shape, (3, future.size)) or not np.isfinite(curves).all():
+        raise InputError("a method must give one finite value per future cycle, or three such rows")
+    if curves.ndim == 2:
+        return Band(*curves)
+    early = history.until(history.cycle[0] + 2 / 3 * history.span)
+    if early.cycle.size == history.cycle.size:
+        early = history.until(history.cycle[-2])
+    later = slice(early.cycle.size, None)
+    miss_ah = curve(early, history.cycle[later]) - history.capacity_ah[later]
+    drift_ah = np.linalg.norm(miss_ah) / np.linalg.norm(history.cycle[later] - early.now)
+    spread_ah = np.hypot(fit_line(history, 0.75).noise_ah, drift_ah * (future - history.cycle[-1]))
+    half_ah = norm.ppf((1 + level) / 2) * spread_ah
+    return Band(curves, curves - half_ah, curves + half_ah)
+
+
+def other_curve(
+    method: Any,
+    history: History,
+    future: np.ndarray,
+    sisters: list[History],
+    seed: int = 0,
+    budget: float = 1.0,
+) -> np.ndarray:
+    """What a method gives for the future cycles, unchecked."""
+    if hasattr(method, "fit"):
+        model = clone(method).fit(history.cycle[:, None], history.capacity_ah)
+        return model.predict(future[:, None])
+    if callable(method):
+        pairs = [(sister.cycle.copy(), sister.capacity_ah.copy()) for sister in sisters]
+        extra = {"sisters": pairs} if takes_sisters(method) else {}
+        return method(history.cycle.copy(), history.capacity_ah.copy(), future.copy(), **extra)
+    if method == "persistence":
+        return np.full(future.size, history.capacity_ah[-1])
+    if method == SISTER_MEDIAN:
+        if not sisters:
+            raise InputError(f"{SISTER_MEDIAN} needs sisters")
+        return history.present_ah - median_fade_ah(history, future, sisters)
+    if method in _LINES:
+        line = fit_line(history, _LINES[method])
+        return line.end_ah - line.rate_ah * (future - history.cycle[-1]) / history.span
+    if method not in _PIPELINES:
+        known = ", ".join(["cellfade", *NAMES, SISTER_MEDIAN])
+        raise InputError(f"unknown method {method!r}; choose from {known}")
+
+    rows = np.unique(np.linspace(0, history.cycle.size - 1, _PAPER_CYCLES).round().astype(int))
+    cycle = np.append(history.cycle[rows], future)
+    X = pd.DataFrame({"cycle": (cycle - cycle[0] + 1) * _PAPER_CYCLES / history.span})
+    soh = np.append(history.capacity_ah[rows] / history.initial_ah, np.full(future.size, np.nan))
+    fit = _PIPELINES[method](Task(cycle, X, soh, np.isfinite(soh)), seed, budget)
+    return fit.predicted[rows.size :] * history.initial_ah

@@ -1,0 +1,1 @@
+"""A cell's capacities and its sister cells, made ready for a model. Start at `history`."""

@@ -1,0 +1,150 @@
+"""Sister cells: reading them, matching their units, and refusing a cell as its own sister."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellfade.cells.cycle_table import capacity_unit
+from cellfade.errors import InputError
+from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
+from cellfade.prognosis.records.messages import amount
+from cellfade.readers.cell import open_cell, read_one_or_all
+
+_LEAST_SHARED_CYCLES = 2
+_ROUNDING = 1e-5  # a copy that was saved as text is still the same cell
+_MOST_DECIMALS, _FLOAT_ERROR = 8, 1e-12
+_ROUNDING_IN_STEPS = 0.6  # half of the last digit, and a little for a copy that was rounded twice
+_MOST_SIZE_RATIO = 3  # beyond it, two cells are not of one kind or not in one unit
+_OPTIONS_OF_ONE_CELL = ("cell", "one_cell", "needs_capacity")
+
+
+def load_sisters(paths: Iterable[Path | str] | Path | str, **options: Any) -> dict[str, Any]:
+    """Cycle tables by name, from files, folders, files of many cells and stored cells' names.
+
+    The options are those of `read_cell`.
+    """
+    options = {name: value for name, value in options.items() if name not in _OPTIONS_OF_ONE_CELL}
+    sisters = {}
+    for path in map(Path, [paths] if isinstance(paths, str | PathLike) else paths):
+        found = (read_one_or_all if path.expanduser().exists() else open_cell)(path, **options)
+        if isinstance(found, pd.DataFrame):
+            sisters[str(path)] = found
+            continue
+        for family, cells in found.items():
+            folder = path / family if len(found) > 1 else path
+            sisters |= {str(folder / name): table for name, table in cells.items()}
+    return sisters
+
+
+def true_sisters(record: Any, sisters: Any) -> tuple[dict[str, Any], list[str]]:
+    """The sisters by name, and a note on each that is the cell itself, whose future would leak.
+
+    `sisters` is a path, a mapping from names to records, or a list of records and paths.
+    """
+    kept, notes = {}, []
+    for name, sister in _named(sisters).items():
+        try:
+            is_itself = is_same_cell(record, sister)
+        except InputError as error:
+            raise InputError(f"sister {name}: {error}") from error
+        if is_itself:
+            notes.append(f"sister {name}: the cell itself, so not a sister")
+        else:
+            kept[name] = sister
+    return kept, notes
+
+
+def in_units_of(cell: History, sister: History, name: str, warnings: list[str]) -> History:
+    """The sister, scaled to the cell's size if her unit is another one, or seems to be."""
+    if sister.cycle_unit != cell.cycle_unit:
+        warnings.append(
+            f"each {sister.cycle_unit} of sister {name} is taken for one {cell.cycle_unit}"
+        )
+    if sister.unit != cell.unit:
+        warnings.append(f"sister {name} is not in the cell's unit, and was scaled to its size")
+    elif query := query_size(name, sister.initial_ah, cell.initial_ah, cell.unit):
+        warnings.append(f"{query} She was scaled to the cell's size")
+    else:
+        return sister
+    return replace(sister, capacity_ah=sister.capacity_ah * cell.initial_ah / sister.initial_ah)
+
+
+def query_size(name: str, sister_ah: float, usual_ah: float, unit: str) -> str | None:
+    """A question, if a sister is far larger or smaller than she should be."""
+    if 1 / _MOST_SIZE_RATIO <= sister_ah / usual_ah <= _MOST_SIZE_RATIO:
+        return None
+    return (
+        f"sister {name} holds {amount(sister_ah, unit)}, against {amount(usual_ah, unit)}; "
+        "are the units right?"
+    )
+
+
+def is_same_cell(record: Any, other: Any) -> bool:
+    """Whether two records agree wherever both are known, in capacity or else in features."""
+    (cycle, capacity_ah), (other_cycle, other_ah) = measured(record), measured(other)
+    _, rows, other_rows = np.intersect1d(cycle, other_cycle, True, return_indices=True)
+    shared = min(cycle.size, other_cycle.size)
+    one_unit = _unit(record) == _unit(other)
+    # Row by row too, as a plain sequence has lost its cycle numbers.
+    if shared >= MIN_CYCLES and _is_copy(capacity_ah[:shared], other_ah[:shared], one_unit):
+        return True
+    ours, theirs = capacity_ah[rows], other_ah[other_rows]
+    are_tables = isinstance(record, pd.DataFrame) and isinstance(other, pd.DataFrame)
+    if np.isfinite(ours + theirs).sum() < _LEAST_SHARED_CYCLES and are_tables:
+        numeric = [table.select_dtypes("number").columns for table in (record, other)]
+        names = numeric[0].intersection(numeric[1]).difference(["cycle", "capacity_ah"])
+        ours, theirs = record[names].to_numpy(float)[rows], other[names].to_numpy(float)[other_rows]
+        return _agree(ours, theirs)
+    return _is_copy(ours, theirs, one_unit)
+
+
+def _is_copy(ours: np.ndarray, theirs: np.ndarray, one_unit: bool) -> bool:
+    """Whether two series of capacities are the same but for rounding and their unit."""
+    both = np.isfinite(ours + theirs)
+    ours, theirs = ours[both], theirs[both]
+    if _agree(ours, theirs):
+        return True
+    if min(np.unique(ours).size, np.unique(theirs).size) < MIN_CYCLES:
+        return False  # so few values may round alike by chance
+    scale = ours.sum() / theirs.sum()
+    if one_unit:  # though mAh and percent may pass for Ah
+        scale = 10 ** np.round(np.log10(scale))
+    step = max(_last_digit(ours), scale * _last_digit(theirs))
+    return np.allclose(ours, scale * theirs, _ROUNDING, _ROUNDING_IN_STEPS * step)
+
+
+def _last_digit(values: np.ndarray) -> float:
+    """The step that the values were rounded to, or zero."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if np.abs(values.round(decimals) / values - 1).max() < _FLOAT_ERROR:
+            return 10.0**-decimals
+    return 0.0
+
+
+def _agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    both = np.isfinite(ours) & np.isfinite(theirs)
+    enough = np.unique(np.nonzero(both)[0]).size >= _LEAST_SHARED_CYCLES
+    return enough and np.allclose(ours[both], theirs[both], _ROUNDING, 0)
+
+
+def _unit(record: Any) -> str:
+    return record.unit if isinstance(record, History) else capacity_unit(record)
+
+
+def _named(sisters: Any) -> dict[str, Any]:
+    if sisters is None:
+        return {}
+    if isinstance(sisters, Mapping):
+        return dict(sisters)
+    if isinstance(sisters, str | PathLike | pd.DataFrame):
+        sisters = [sisters]
+    named: dict[str, Any] = {}
+    for number, sister in enumerate(sisters, 1):
+        is_path = isinstance(sister, str | PathLike)
+        named |= load_sisters(sister) if is_path else {str(number): sister}
+    return named

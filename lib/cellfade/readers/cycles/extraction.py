@@ -1,0 +1,107 @@
+"""From the parts or the curves of one cell to its cycle table."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cellfade.cells.curves import SECONDS_PER_HOUR, Curve, Limits, infer_limits, pair, typical
+from cellfade.cells.cycle_table import UNSOUND_DISCHARGE, cycle_table, flagged
+from cellfade.errors import InputError, SeveralCells
+from cellfade.readers.cycles.per_cycle import from_rows, set_apart
+from cellfade.readers.options import Options
+from cellfade.readers.samples.file_order import are_dated_in_order, order_parts
+from cellfade.readers.samples.series import find_curves
+from cellfade.readers.size_limits import MAX_CYCLE
+from cellfade.readers.tables.ageing_checks import are_other_cells
+from cellfade.readers.tables.sheet_numbers import Part
+
+# A time without a unit is taken for seconds only if a discharge then lasts between these.
+_BELIEVABLE_S = (360, 500 * SECONDS_PER_HOUR)
+
+
+def from_parts(parts: list[Part], name: str, options: Options, report: list[str]) -> pd.DataFrame:
+    """The table of parts of one kind. Raises `SeveralCells` if they are not of one cell."""
+    parts = order_parts(parts, options.date_order, report, options.one_cell)
+    if not parts[0].is_series:
+        return from_rows(parts, name, report, options.one_cell)
+    curves = find_curves(parts, name, options.discharge_sign, report)
+    discharges = [curve for curve in curves if curve.kind == "discharge"]
+    if any(part.columns["time"].unit is None for part in parts):
+        _check_seconds(discharges, name)
+    table = from_curves(curves, None, name, options, report)
+    runs = np.array([curve.run for curve in discharges])
+    if np.ptp(runs) and not options.one_cell and not are_dated_in_order(parts, options.date_order):
+        sound = ~flagged(table, UNSOUND_DISCHARGE).to_numpy()
+        # Another cell may have another window, so judge each run's discharges among themselves.
+        stretches = [
+            rows[sound[rows.index]] if sound[rows.index].any() else rows
+            for _, rows in table.groupby(runs)
+        ]
+        capacities_ah = [rows["capacity_ah"].to_numpy() for rows in stretches]
+        currents_a = [rows["discharge_current_a"].median() for rows in stretches]
+        if are_other_cells(capacities_ah, currents_a):
+            raise SeveralCells(f"{name}: the capacity starts afresh where the clock does")
+    return table
+
+
+def runs_of(part: Part) -> list[Part]:
+    """A time series cut where the whole test restarts."""
+    runs = part.roles.get("run")
+    if runs is None or runs.iloc[-1] == runs.iloc[0]:
+        return [part]
+    part = replace(part, dates=part.dates[:0])
+    return [part.only(runs == run).of_cell(str(run + 1)) for run in runs.unique()]
+
+
+def from_curves(
+    curves: list[Curve], known: Limits | None, name: str, options: Options, report: list[str]
+) -> pd.DataFrame:
+    cycles = pair(curves)
+    if not cycles:
+        raise InputError(f"{name}: holds no discharge")
+    found = known or infer_limits(cycles)
+    upper_v = found.upper_v if options.upper_v is None else options.upper_v
+    lower_v = found.lower_v if options.lower_v is None else options.lower_v
+    if not -1e6 < lower_v < upper_v < 1e6:
+        raise InputError(
+            f"{name}: {lower_v} to {upper_v} V is no voltage window; "
+            "give one with --lower-v V and --upper-v V"
+        )
+    report.append(f"{name}: {len(cycles)} discharge(s), {lower_v} to {upper_v} V")
+    if curves[-1].kind == "charge":
+        report.append(f"{name}: the last charge has no discharge after it, and gives no row")
+    table = cycle_table(cycles, Limits(upper_v, lower_v))
+    numbers = np.array([cycle.discharge.cycle for cycle in cycles], dtype=float)
+    if np.isfinite(numbers).any():
+        table["cycle"] = _kept_numbers(numbers, name, report)
+    return table
+
+
+def _kept_numbers(numbers: np.ndarray, name: str, report: list[str]) -> np.ndarray:
+    """The cycler's numbers, as far as they give each discharge its own."""
+    advances = np.diff(numbers)
+    are_in_order = (advances >= 0).all() and 0 <= numbers[0] <= numbers[-1] <= MAX_CYCLE
+    if not are_in_order or (advances == 0).sum() > len(advances) / 2:
+        report.append(f"{name}: its cycle numbers do not rise one by one; discharges were counted")
+        return np.arange(1, len(numbers) + 1)
+    if numbers[0] == 0:
+        report.append(f"{name}: cycles start at 0, and were renumbered from 1")
+        numbers = numbers + 1
+    apart = set_apart(numbers)
+    if (moved := apart != numbers).any():
+        report.append(
+            f"{name}: cycle {numbers[moved][0]:.0f} has more than one discharge, so "
+            f"{moved.sum()} discharge(s) moved on to the next free number"
+        )
+    return apart.astype(int)
+
+
+def _check_seconds(discharges: list[Curve], name: str) -> None:
+    length_s = typical([curve.time_s[-1] for curve in discharges], discharges)
+    if not _BELIEVABLE_S[0] <= length_s <= _BELIEVABLE_S[1]:
+        units = ("min", "h", "s") if length_s < _BELIEVABLE_S[0] else ("ms", "s")
+        raise InputError(
+            f"{name}: the time has no unit, and a discharge would last {length_s:.3g} s; "
+            f"say which with {' or '.join(f'--unit time={unit}' for unit in units)}"
+        )

@@ -1,0 +1,1 @@
+"""How cyclers and people write names, units and numbers. Start at `cyclers`."""

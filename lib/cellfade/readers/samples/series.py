@@ -1,0 +1,191 @@
+"""From a cycler's time series to charge and discharge curves."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cellfade.cells.curves import SECONDS_PER_HOUR, Curve
+from cellfade.errors import InputError
+from cellfade.readers.samples.capacity_counter import counted_capacities
+from cellfade.readers.samples.current import directions, discharge_signs, sample_steps, working_size
+from cellfade.readers.tables.sheet_numbers import Part
+
+# Shares of the working charge. A pulse is no charge or discharge of its own.
+_PULSE_SHARE = 0.02
+_BRIEF_PULSE_SHARE = 0.1
+_BRIEF_S = 120.0
+_RECHARGE_SHARE = 0.25  # within one of the cycler's cycles
+# Shares of the range of voltage under discharge.
+_NEW_DISCHARGE_RISE = 0.7
+_RESUMED_RISE = 0.15
+
+
+class _Span(NamedTuple):
+    first: int
+    last: int
+    sign: int
+    size_ah: float
+
+
+def find_curves(
+    parts: list[Part], name: str, discharge_sign: str | None, report: list[str]
+) -> list[Curve]:
+    rows = _join(parts)
+    time_s, voltage_v = rows["time"].to_numpy(), rows["voltage"].to_numpy()
+    steps_s = sample_steps(time_s)
+    spans_s = (np.append(steps_s, 0) + np.append(0, steps_s)) / 2  # as in the trapezoid rule
+    direction = directions(rows["current"].to_numpy(), voltage_v, spans_s)
+    signs = discharge_signs(rows, direction, name, discharge_sign, report)
+    current_a, direction = rows["current"].to_numpy() * signs, direction * signs
+    if np.ndim(signs):  # the slow steps of an unsigned current show only now
+        direction = directions(current_a, voltage_v, spans_s)
+    moved_ah = np.abs(current_a) * spans_s / SECONDS_PER_HOUR
+    temperature_c = rows.get("temperature", pd.Series(np.nan, rows.index)).to_numpy()
+    cycles = rows.get("cycle", pd.Series(np.nan, rows.index)).ffill().to_numpy()
+    lost, runs = rows["lost"].to_numpy(), rows["fresh"].cumsum().to_numpy()
+
+    spans, pulses = _operations(direction, moved_ah, spans_s, _breaks(rows, direction))
+    joined = _within_cycles(spans, cycles, runs)
+    if pulses := pulses + (len(spans) - len(joined)) // 2:
+        report.append(f"{name}: {pulses} brief pulse(s) were not counted as charges or discharges")
+    discharges = [
+        span.first + np.flatnonzero(direction[span.first : span.last + 1] < 0)
+        for span in joined
+        if span.sign < 0
+    ]
+    _check_discharges(discharges, direction, name)
+    capacities_ah = np.array([moved_ah[samples].sum() for samples in discharges])
+    if "capacity" in rows:
+        capacities_ah = counted_capacities(rows, steps_s, discharges, capacities_ah, name, report)
+    remaining_ah = iter(capacities_ah.tolist())
+    curves = []
+    for first, last, sign, _ in joined:
+        part = slice(first, last + 1)
+        curves.append(
+            Curve(
+                "charge" if sign > 0 else "discharge",
+                time_s[part] - time_s[first],
+                current_a[part],
+                voltage_v[part],
+                temperature_c[part],
+                None if sign > 0 else next(remaining_ah),
+                int(cycles[first]) if np.isfinite(cycles[first]) else None,
+                bool(lost[part].any()),
+                float(moved_ah[part] @ (direction[part] == -sign)),
+                int(runs[first]),
+            )
+        )
+    return curves
+
+
+def _check_discharges(discharges: list[np.ndarray], direction: np.ndarray, name: str) -> None:
+    if not discharges:
+        advice = (
+            "; if the current has no sign, name the column that gives it with --column state=NAME"
+        )
+        is_one_signed = direction.any() and not (direction < 0).any()
+        raise InputError(f"{name}: holds no discharge{advice if is_one_signed else ''}")
+    if np.median([len(samples) for samples in discharges]) < 2:
+        raise InputError(
+            f"{name}: most discharges have one row, so these are steps or cycles and not samples; "
+            "export the samples, or the statistics of each cycle"
+        )
+
+
+def _join(parts: list[Part]) -> pd.DataFrame:
+    """One table with one rising clock. `fresh` marks where a new test begins."""
+    frames, end_s, previous_s, offset_s = [], -np.inf, np.inf, 0.0
+    for part in parts:
+        time_s = part.roles["time"]
+        fresh = (part.roles["run"].diff() > 0).to_numpy().copy()
+        fresh[0] = time_s.iloc[0] < previous_s
+        if fresh[0]:
+            offset_s = max(end_s - time_s.iloc[0], 0.0)
+        frames.append(part.roles.assign(time=time_s + offset_s, fresh=fresh))
+        previous_s, end_s = time_s.iloc[-1], time_s.iloc[-1] + offset_s
+    return pd.concat(frames, ignore_index=True)
+
+
+def _breaks(rows: pd.DataFrame, direction: np.ndarray) -> np.ndarray:
+    """A label per sample, which changes wherever a discharge cannot be continuing."""
+    change, restart = np.zeros(len(rows), bool), rows["fresh"].to_numpy()
+    if "cycle" in rows:
+        advance = rows["cycle"].ffill().diff().to_numpy()
+        restart = restart | (advance < 0)
+        change = (advance > 0) & ~restart
+    # Where the log leaves out the charges, only the voltage shows that a new discharge began.
+    # After a restart a small rise is enough, and without one the discharge was resumed.
+    discharging = np.flatnonzero(direction < 0)
+    if discharging.size:
+        voltage_v = rows["voltage"].to_numpy()[discharging]
+        restarted = np.diff(np.cumsum(restart)[discharging]) > 0
+        least_v = np.where(restarted, _RESUMED_RISE, _NEW_DISCHARGE_RISE) * np.ptp(voltage_v)
+        change[discharging[1:][np.diff(voltage_v) > least_v]] = True
+    return np.cumsum(change)
+
+
+def _operations(
+    direction: np.ndarray, moved_ah: np.ndarray, spans_s: np.ndarray, label: np.ndarray
+) -> tuple[list[_Span], int]:
+    """Each charge and discharge, and the number of pulses ignored."""
+    busy = np.flatnonzero(direction)
+    if not busy.size:
+        return [], 0
+    sign, label = direction[busy], label[busy] * (direction[busy] < 0)
+    starts = np.flatnonzero(np.append(True, (sign[1:] != sign[:-1]) | (label[1:] != label[:-1])))
+    firsts, lasts = busy[starts], busy[np.append(starts[1:], busy.size) - 1]
+    sizes_ah = np.add.reduceat(moved_ah[busy], starts)
+    lengths_s = np.add.reduceat(spans_s[busy], starts)
+    working_ah = working_size(sizes_ah)
+    kinds = zip(sign[starts].tolist(), label[starts].tolist())
+
+    # An operation ends only once the opposite direction has moved a real amount of charge.
+    spans: list[_Span] = []
+    current, pending_first, pending_ah, pending_s, pulses = (0, 0), -1, 0.0, 0.0, 0
+    pending = current
+    pieces = (values.tolist() for values in (firsts, lasts, sizes_ah, lengths_s))
+    for kind, first, last, size_ah, length_s in zip(kinds, *pieces):
+        if kind == current:
+            spans[-1] = _Span(spans[-1].first, last, kind[0], spans[-1].size_ah + size_ah)
+            if pending_ah > 0 and (pending_ah := max(pending_ah - size_ah, 0.0)) == 0:
+                pulses += 1
+            continue
+        if kind != pending or pending_ah == 0:
+            pulses += pending_ah > 0
+            pending, pending_first, pending_ah, pending_s = kind, first, 0.0, 0.0
+        pending_ah, pending_s = pending_ah + size_ah, pending_s + length_s
+        share = _BRIEF_PULSE_SHARE if pending_s <= _BRIEF_S else _PULSE_SHARE
+        if pending_ah >= share * working_ah:
+            if spans and spans[-1].last > pending_first:
+                spans[-1] = spans[-1]._replace(last=pending_first - 1)
+            spans.append(_Span(pending_first, last, kind[0], pending_ah))
+            current, pending_ah = kind, 0.0
+    return spans, int(pulses + (pending_ah > 0))
+
+
+def _within_cycles(spans: list[_Span], cycles: np.ndarray, runs: np.ndarray) -> list[_Span]:
+    """Where the cycler gives each discharge a number, small recharges within one are pulses too."""
+    keys = [(runs[span.first], cycles[span.first]) for span in spans]
+    numbered = [key for key, span in zip(keys, spans) if span.sign < 0 and np.isfinite(key[1])]
+    if not numbered or pd.Series(numbered).value_counts().median() > 1:
+        return spans
+    working_ah = working_size(np.array([span.size_ah for span in spans]))
+    joined: list[_Span] = []
+    recharged_ah = 0.0
+    for at, span in enumerate(spans):
+        follows_a_recharge = (
+            at >= 2
+            and (spans[at - 2].sign, spans[at - 1].sign, span.sign) == (-1, 1, -1)
+            and keys[at - 2] == keys[at]
+            and spans[at - 1].size_ah < _RECHARGE_SHARE * working_ah
+        )
+        if (
+            follows_a_recharge
+            and (recharged_ah := recharged_ah + spans[at - 1].size_ah) < working_ah
+        ):
+            joined[-2:] = [joined[-2]._replace(last=span.last)]
+        else:
+            joined.append(span)
+            recharged_ah *= follows_a_recharge or span.sign > 0
+    return joined

@@ -1,0 +1,1 @@
+"""Executing the notebooks, publishing what they make, and checking it. Start at `replicate`."""

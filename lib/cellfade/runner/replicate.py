@@ -1,0 +1,169 @@
+"""Run the notebooks in a staging folder, and publish only a run that finished."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cellfade.errors import InputError, describe, say
+from cellfade.files.scratch import kept_on_failure, kept_path, scratch_folder
+from cellfade.files.writing import writing_to
+from cellfade.paths import HOME
+from cellfade.runner.execute import execute_all
+from cellfade.runner.pages import render_ahead, write_pages
+from cellfade.runner.parameters import check_names, defaults
+from cellfade.runner.publish import Destination, is_copy_beside
+from cellfade.study import claims
+from cellfade.value_rules import check_value
+
+QUICK = {"seeds": 2, "budget": 0.05}
+# By name, because users keep notebooks of their own in the same folder.
+STUDY = (
+    "00_overview",
+    "01_pso_svr",
+    "02_adaboost_svr",
+    "03_issa_svr",
+    "04_iwoa_svr",
+    "05_ga_pso_svr",
+    "06_fair_comparison",
+    "07_your_own_cell",
+    "08_playground",
+)
+# The long ones first, so that two cores finish together. Any other notebook starts before these.
+_START_ORDER = [STUDY[number] for number in (6, 3, 5, 1, 4, 2, 0, 7, 8)]
+_NO_VERDICTS = STUDY[6:9]
+
+
+def select(names: list[str]) -> list[Path]:
+    """The study's notebooks that start with these names, or all. Any other runs only if named."""
+    study = _study()
+    chosen: set[Path] = set()
+    for name in names:
+        start = Path(name).name.zfill(2)
+        matches = [path for path in study if path.name.startswith(start)]
+        matches = matches or [path for path in _present() if path.name.startswith(start)]
+        if not matches:
+            raise InputError(f"no notebook {name!r} among {', '.join(path.stem for path in study)}")
+        chosen.update(matches)
+    return sorted(chosen) or study
+
+
+def replicate(
+    notebooks: list[Path], out: Path, parameters: dict[str, Any], quick: bool = False
+) -> None:
+    """Leave notebooks/, figures/ and html/ in `out`. A failure leaves what was there untouched."""
+    sources = {path: path.read_bytes() for path in notebooks}
+    accepted = {path: defaults(path) for path in notebooks}
+    check_names(parameters, set().union(*accepted.values()))
+    for name, value in parameters.items():
+        check_value(name, value)
+    parameters = (QUICK if quick else {}) | parameters
+    jobs = {
+        path: {k: v for k, v in parameters.items() if k in accepted[path]} for path in notebooks
+    }
+    inputs = [one for path in notebooks for one in _inputs(accepted[path] | jobs[path])]
+    destination = Destination(out, sources, inputs)
+    with writing_to(out):
+        out.mkdir(parents=True, exist_ok=True)
+    with _stage(out) as stage:
+        with writing_to(out):
+            (stage / "notebooks").mkdir()
+            carried = _carry_verdicts(out, stage, notebooks)
+        _execute(jobs, sources, stage / "notebooks")
+        with kept_on_failure(stage):
+            claims.merge(stage / "figures")
+            for copy, content in carried.items():
+                if copy.is_file() and copy.read_bytes() == content:
+                    copy.unlink()
+            _write_pages(notebooks, stage, destination)
+            destination.publish(stage)
+    say(f"Done. Open {out / 'html' / 'index.html'}")
+
+
+def _present() -> list[Path]:
+    return sorted(path for path in HOME.glob("notebooks/*.ipynb") if not is_copy_beside(path))
+
+
+def _study() -> list[Path]:
+    """A workspace that has none of our notebooks is a study of its own numbered ones."""
+    present = _present()
+    ours = [path for path in present if path.stem in STUDY]
+    return ours or [path for path in present if path.name[:2].isdecimal()]
+
+
+def _inputs(parameters: dict[str, Any]) -> list[Path]:
+    sisters = parameters.get("sisters") or []
+    named = [parameters.get("path"), *(sisters if isinstance(sisters, list | tuple) else [sisters])]
+    return [Path(one).expanduser() for one in named if one and isinstance(one, str | Path)]
+
+
+@contextmanager
+def _stage(out: Path) -> Iterator[Path]:
+    """A staging folder. If a finished run is left in it, the error says where."""
+    stage = None
+    try:
+        with scratch_folder(out) as stage:
+            yield stage
+    except BaseException as error:
+        places = [kept_path(stage), stage] if stage else []
+        if not (kept := next(filter(Path.exists, places), None)):
+            raise
+        where = f"The run had finished, and its results are in {kept}"
+        if not isinstance(error, Exception):
+            say(where)
+            raise
+        raise InputError(f"{describe(error)}. {where}") from error
+
+
+def _carry_verdicts(out: Path, stage: Path, notebooks: list[Path]) -> dict[Path, bytes]:
+    """The verdicts of papers that are not rerun still belong in the shared tables."""
+    others = {path.stem for path in _study()} - {path.stem for path in notebooks}
+    carried = {
+        stage / table.relative_to(out): table.read_bytes()
+        for table in claims.paper_tables(out / "figures")
+        if table.parent.name in others
+    }
+    for copy, content in carried.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(content)
+    return carried
+
+
+def _execute(jobs: dict[Path, dict[str, Any]], sources: dict[Path, bytes], folder: Path) -> None:
+    """Run copies, so that a notebook which changes before its turn runs as it was."""
+    with scratch_folder() as copies:
+        with writing_to(copies):
+            for path, content in sources.items():
+                (copies / path.name).write_bytes(content)
+        place = {stem: n for n, stem in enumerate(_START_ORDER)}
+        order = sorted(jobs, key=lambda path: place.get(path.stem, -1))
+        # The overview reads the others' verdicts.
+        overviews = [copies / path.name for path in order if path.name < "01"]
+        judging = [
+            copies / path.name
+            for path in order
+            if path.name >= "01" and path.stem not in _NO_VERDICTS
+        ]
+        ordered = {copies / path.name: jobs[path] for path in order}
+        execute_all(ordered, folder, after=dict.fromkeys(overviews, judging), then=render_ahead)
+
+
+def _write_pages(notebooks: list[Path], stage: Path, destination: Destination) -> None:
+    """Of this run's notebooks, and of those of the study that earlier runs left."""
+    study = _study()
+    fresh = {path: stage / "notebooks" / path.name for path in notebooks}
+    earlier = {
+        path: destination.notebook(path)
+        for path in study
+        if path not in fresh and destination.holds_copy_of(path)
+    }
+
+    def write(pages: dict[Path, Path]) -> None:
+        order = sorted(pages, key=lambda path: (path not in study, path.name))
+        write_pages([pages[path] for path in order], stage / "html")
+
+    try:
+        write(earlier | fresh)
+    except Exception as error:  # of any type, from an earlier notebook that is damaged
+        write(fresh)
+        say(f"The pages link only this run's notebooks, as an earlier one failed: {error}")

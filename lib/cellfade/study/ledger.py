@@ -1,0 +1,96 @@
+"""One paper's verdicts: its numbers, its claims in words, and a cause for each miss."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from cellfade.study import claims, readings
+from cellfade.study.notebook_records import Entries, running_cell
+from cellfade.study.readings import NUMBER
+from cellfade.study.tables import rounded
+
+
+class Ledger:
+    """Entries are kept by name, so that a cell which runs again replaces its own."""
+
+    def __init__(self, paper: str) -> None:
+        self.paper = paper
+        self.items: dict[str, pd.DataFrame] = {}
+        self.statements: Entries[dict[str, str]] = Entries()
+        self.reasons: Entries[tuple[dict[str, str], str]] = Entries()
+        self.identifying: Entries[dict[str, str]] = Entries()
+        self._rules_named: Counter[tuple] = Counter()
+        self.tried: dict[tuple, pd.DataFrame] = {}
+
+    def judge(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
+        self.items[item] = self._marked(claims.judge(self.paper, item, runs))
+        return self.items[item]
+
+    def name_identifying(self, where: dict[str, str]) -> pd.DataFrame:
+        """Add a rule, and return the published numbers that it names.
+
+        A rule's name is its item, the fields that it tests, and its place among such in the cell.
+        """
+        kind, (_, run) = (where["item"], *sorted(where)), running_cell()
+        self._rules_named[run, kind] += bool(run)
+        self.identifying[kind, self._rules_named[run, kind]] = where
+        # The marks of a rule that was replaced go with it.
+        self.items = {item: self._marked(judged) for item, judged in self.items.items()}
+        numbers = claims.published(self.paper, where["item"])
+        return numbers[[_matches(row, where) for row in numbers.to_dict("records")]]
+
+    def identifies(self, numbers: pd.DataFrame) -> list[bool]:
+        rows, rules = numbers.to_dict("records"), self.identifying.values()
+        return [any(_matches(row, rule) for rule in rules) for row in rows]
+
+    def add_readings(self, runs: pd.DataFrame, kept: readings.Reading) -> pd.DataFrame:
+        numbers = readings.beside_published(self.paper, runs, list(kept))
+        numbers["identifying"] = self.identifies(numbers)
+        numbers["change"] = [readings.differences(row, kept) for row in numbers.to_dict("records")]
+        self.tried[*kept, *numbers["item"].unique()] = numbers
+        return numbers
+
+    def claims(self) -> pd.DataFrame:
+        """All judged numbers, each with the range that the readings reach."""
+        judged = pd.concat(self.items.values(), ignore_index=True)
+        ranges = self._tried().groupby(NUMBER)["ours"].agg(readings_low="min", readings_high="max")
+        return judged.join(ranges, on=NUMBER)
+
+    def misses(self) -> pd.DataFrame:
+        judged = self.claims()
+        missed = judged[judged["verdict"] != "replicated"]
+        tried = dict(list(self._tried().groupby(NUMBER)))
+        causes = [
+            self._cause(miss, tried.get(tuple(miss[key] for key in NUMBER)))
+            for miss in missed.to_dict("records")
+        ]
+        return missed[[*claims.KEYS, "verdict"]].assign(explanation=causes)
+
+    def _marked(self, judged: pd.DataFrame) -> pd.DataFrame:
+        return judged.assign(
+            identifying=["yes" if one else "no" for one in self.identifies(judged)]
+        )
+
+    def _tried(self) -> pd.DataFrame:
+        if not self.tried:
+            return pd.DataFrame(columns=[*NUMBER, "ours"])
+        return pd.concat(self.tried.values(), ignore_index=True).drop_duplicates(
+            [*NUMBER, "change"]
+        )
+
+    def _cause(self, miss: dict[str, Any], tried: pd.DataFrame | None) -> str:
+        reasons = [text for where, text in self.reasons.values() if _matches(miss, where)]
+        sentences = reasons[:1]
+        if miss["low"] <= miss["published"] <= miss["high"]:
+            span = f"{rounded(miss['low'])} to {rounded(miss['high'])}"
+            sentences.append(f"Our seeds give {span}, which takes in the published value.")
+        if tried is not None:
+            sentences.append(readings.reach(tried))
+        return " ".join(sentences)
+
+
+def _matches(row: Mapping[str, Any], patterns: Mapping[str, str]) -> bool:
+    return all(re.fullmatch(pattern, row[key]) for key, pattern in patterns.items())

@@ -1,0 +1,255 @@
+"""What every notebook does besides its experiment: run seeds, and show and keep the results."""
+
+import platform
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import Image, Markdown, display
+
+from cellfade import plots
+from cellfade.files import atomic, write_csv
+from cellfade.files.inputs import check_not_read
+from cellfade.parallel import sweep
+from cellfade.paths import HOME
+from cellfade.plots import findings
+from cellfade.study import claims, readings, scoreboard
+from cellfade.study.ledger import Ledger
+from cellfade.study.tables import IDENTIFYING_MARK, MARKS, rounded, show_table, side_by_side
+from cellfade.value_rules import check_value
+
+_LIBRARIES = ("cellfade", "numpy", "scipy", "scikit-learn", "pandas", "numba", "matplotlib")
+_LABELS = ["cell", "method", "metric"]
+_SAW_TEST = {
+    "tuning": "Ours saw the test cycles, in tuning or in the choice of features.",
+    "reading": "Nothing is tuned on the test cycles, but our choice of reading saw them.",
+}
+
+
+class Study:
+    """One notebook's output folder, seeds and verdicts."""
+
+    def __init__(
+        self,
+        name: str,
+        out: str,
+        seeds: int = 10,
+        scheduler: str = "",
+        paper: str = "",
+        budget: float | None = None,
+    ) -> None:
+        """Refuses `seeds` or a `budget` that cannot be meant, before any work is done.
+
+        Unless it is given, the budget is the notebook's variable of that name.
+        """
+        check_value("seeds", seeds)
+        check_value("budget", _notebook_budget() if budget is None else budget)
+        self.name, self.paper, self.seeds, self.scheduler = name, paper, range(seeds), scheduler
+        self.out = Path(out).expanduser()
+        self.folder = self.out / name
+        self._ledger = Ledger(paper)
+
+    def sweep(self, trial: Callable[..., Any], **axes: Iterable[Any]) -> pd.DataFrame:
+        """Run a trial for every combination of the axes and, unless given, every seed."""
+        return sweep(
+            trial,
+            workers=-1,
+            scheduler=self.scheduler,
+            **{**axes, "seed": axes.get("seed", self.seeds)},
+        )
+
+    def table(self, name: str, table: pd.DataFrame, digits: int = 3, show: bool = True) -> None:
+        """Keep a table as CSV, and show it."""
+        has_labels = any(table.index.names)
+        flat = table.reset_index() if has_labels else table
+        write_csv(flat, self._output(f"{name}.csv"), digits=max(digits, 4))
+        if show:
+            show_table(flat, digits)
+
+    def figure(self, name: str, figure: Any, note: str = "") -> None:
+        """Keep a figure as PNG and PDF, and show it."""
+        path = self._output(f"{name}.png")
+        plots.letter(figure)
+        plots.save(figure, path, self._output(f"{name}.pdf"), note=note)
+        _show_image(path.read_bytes())
+
+    def stored_figure(self, name: str) -> None:
+        """Show a figure of raw curves as it was last drawn, where the raw files are absent."""
+        for suffix in (".png", ".pdf"):
+            target = self._output(f"{name}{suffix}")
+            stored = (HOME / "figures" / self.name / target.name).read_bytes()
+            with atomic(target) as scratch:
+                scratch.write_bytes(stored)
+        _show_image((self.folder / f"{name}.png").read_bytes())
+
+    def identify_by(self, item: str, **where: str) -> None:
+        """Name published numbers that choose the reading, by regular expressions on their cell,
+        method or metric. They are marked, and are no evidence for it.
+
+        A cell that runs again replaces its rules. So does a later cell that names the same item
+        by the same fields."""
+        named = self._ledger.name_identifying({"item": item} | where)
+        show_table(named[["item", *_LABELS, "published"]])
+
+    def claim(
+        self,
+        item: str,
+        name: str,
+        runs: pd.DataFrame,
+        digits: int = 3,
+        rows: Sequence[str] = ("cell", "method"),
+    ) -> pd.DataFrame:
+        """Judge the published numbers of an item, and show them beside ours.
+
+        Of cell, method and metric, `rows` run down the table, as in the paper; the rest run across.
+        """
+        judged = self._ledger.judge(item, runs)
+        self.table(name, judged.drop(columns=["paper", "item"]), digits, show=False)
+        if judged.empty:
+            return judged
+        printed = judged[_LABELS].merge(claims.published(self.paper, item))["published"]
+        marks = judged["verdict"].map(MARKS)
+        marks += judged["identifying"].map({"yes": IDENTIFYING_MARK, "no": ""})
+        ours = judged["replicated"].astype(float).map(lambda value: rounded(value, digits))
+        sides = judged[_LABELS].assign(paper=printed, ours=ours + " " + marks)
+        key = [f"{mark} {word}" for word, mark in MARKS.items() if word in set(judged["verdict"])]
+        if (judged["identifying"] == "yes").any():
+            key.append(f"{IDENTIFYING_MARK} chose the reading")
+        saw = next((text for how, text in _SAW_TEST.items() if how in set(judged["saw_test"])), "")
+        seen = runs[runs["protocol"] != claims.LEAK_FREE] if "protocol" in runs else runs
+        note = " ".join(filter(None, [", ".join(key) + ".", saw, bounds_note(seen)]))
+        show_table(_in_layout(sides, rows), note=note)
+        return judged
+
+    def leak_free(self, item: str, runs: pd.DataFrame, metric: str = "rmse") -> None:
+        """Show one metric of a judged item under both protocols, with the leak-free baseline."""
+        judged = self._ledger.items[item].query("metric == @metric").set_index(["cell", "method"])
+        was_tuned = (judged["saw_test"] == "tuning").any()
+        names = {
+            "published": "paper",
+            "replicated": claims.AS_PUBLISHED if was_tuned else claims.BY_READING,
+            "leak_free": claims.LEAK_FREE,
+            "leak_free_baseline": "least squares",
+        }
+        note = bounds_note(runs[runs["protocol"] == claims.LEAK_FREE], "Leak-free, on a bound")
+        show_table(judged[list(names)].rename(columns=names), note=note)
+
+    def check(
+        self, words: str, values: pd.DataFrame, holds: pd.Series, what: str, central: bool = False
+    ) -> None:
+        """Judge a claim in words. `values` and `holds` have a row per protocol; `what` names the
+        values. The `central` claim leads the paper's row of the scoreboard."""
+        for protocol, row in values.iterrows():
+            listed = "; ".join(f"{name}: {rounded(float(value))}" for name, value in row.items())
+            self.statement(words, holds[protocol], f"{what}. {listed}", protocol, central)
+        answers = holds.map({True: "yes", False: "no"})
+        show_table(values.rename_axis("protocol").assign(holds=answers), note=f"{what}.")
+
+    def statement(
+        self,
+        words: str,
+        holds: bool,
+        evidence: str,
+        protocol: str = claims.AS_PUBLISHED,
+        central: bool = False,
+    ) -> None:
+        """Record the verdict on something that the paper says in words."""
+        self._ledger.statements[words, protocol] = {
+            "paper": self.paper,
+            "statement": words,
+            "protocol": protocol,
+            "holds": "yes" if holds else "no",
+            "evidence": evidence,
+            "central": "yes" if central else "no",
+        }
+
+    def try_readings(
+        self,
+        experiment: Callable[[readings.Reading], list[dict[str, Any]]],
+        choices: Mapping[str, Sequence],
+        kept: readings.Reading,
+        budget: float = 1.0,
+    ) -> pd.DataFrame:
+        """Run every combination of the choices, show the closest, and return them all, ranked.
+
+        The experiment's rows hold an item, a cell, a method and metrics, and the value of any
+        choice in `kept` that the experiment varies by itself.
+        """
+        check_value("budget", budget)
+
+        def trial(reading: readings.Reading, seed: int) -> list[dict[str, Any]]:
+            return [kept | reading | row for row in experiment(kept | reading)]
+
+        runs = self.sweep(trial, reading=readings.combinations(choices, kept, budget), seed=[0])
+        ranked = readings.rank(self.paper, self._ledger.add_readings(runs, kept), kept)
+        self.table("readings", ranked, show=False)
+        shown = ranked[(ranked.index < 5) | (ranked["kept"] == "yes")]
+        note = f"The closest of {len(ranked)} readings. This ranking sees the test cycles."
+        show_table(shown.set_axis(pd.Index(shown.index + 1, name="rank")), note=note)
+        return ranked
+
+    def more_readings(self, item: str, runs: pd.DataFrame, **kept: Any) -> None:
+        """Widen the range of an item's numbers by runs that vary further choices."""
+        self._ledger.add_readings(runs.assign(item=item), kept)
+
+    def readings_figure(self, ranked: pd.DataFrame, by: str) -> None:
+        """The headline error of every reading, coloured by one of the choices."""
+        means = claims.headline(self.paper, self._ledger.claims())[["published", "baseline"]].mean()
+        unit = claims.HEADLINES[self.paper][2]
+        figure = findings.readings_figure(ranked, by, means["published"], means["baseline"], unit)
+        self.figure("readings", figure, "Test errors: the choice among these sees the test cycles.")
+
+    def explain(self, reason: str, **where: str) -> None:
+        """Give the measured reason for the misses whose item, cell, method, metric or verdict
+        match these regular expressions. The first reason that matches a miss is its own."""
+        self._ledger.reasons[tuple(where.items())] = where, reason
+
+    def conclude(self) -> None:
+        """Keep all verdicts, and show their count and the cause of each miss."""
+        judged, misses = self._ledger.claims(), self._ledger.misses()
+        columns = ["paper", "statement", "protocol", "holds", "evidence", "central"]
+        statements = pd.DataFrame(self._ledger.statements.values(), columns=columns)
+        for name, rows in (("claims", judged), ("statements", statements), ("misses", misses)):
+            self.table(name, rows, digits=6, show=False)
+        show_table(scoreboard.counts(judged).drop(columns="paper"))
+        display(Markdown(scoreboard.misses_markdown(misses)))
+
+    def _output(self, name: str) -> Path:
+        check_not_read(self.folder / name)
+        return self.folder / name
+
+
+def sketch(figure: Any) -> None:
+    """Show a figure that explains a method. It is no result, so it is not kept as a file."""
+    plots.letter(figure)
+    _show_image(plots.png(figure))
+
+
+def bounds_note(runs: pd.DataFrame, lead: str = "Ended on a bound") -> str:
+    """Which tuned values ended on a bound of their box, in a sentence; empty if none did."""
+    reached = claims.bounds_reached(runs)
+    return reached and f"{lead}: {reached}."
+
+
+def versions() -> None:
+    listed = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    display(Markdown(f"Python {platform.python_version()}, {listed}."))
+
+
+def _notebook_budget() -> float:
+    budget = getattr(get_ipython(), "user_ns", {}).get("budget")
+    return budget if isinstance(budget, int | float) else 1.0
+
+
+def _in_layout(sides: pd.DataFrame, rows: Sequence[str]) -> pd.DataFrame:
+    across = [name for name in _LABELS if name not in rows]
+    constant = [name for name in across if sides[name].nunique() == 1]
+    varying = [name for name in across if name not in constant]
+    return side_by_side(sides.drop(columns=constant), list(rows), varying)
+
+
+def _show_image(png: bytes) -> None:
+    display(Image(png, width=760))

@@ -1,0 +1,55 @@
+"""The verdicts of all papers, counted and put in words."""
+
+import pandas as pd
+
+from cellfade.study import claims
+from cellfade.study.verdicts import VERDICTS
+
+
+def counts(judged: pd.DataFrame) -> pd.DataFrame:
+    """Verdicts by paper and group. The numbers that chose a reading are counted apart."""
+    judged = claims.complete(judged)
+    column = judged["verdict"].where(judged["identifying"] == "no", "identifying")
+    table = pd.crosstab([judged["group"], judged["paper"]], column)
+    order = [(group, paper) for group in claims.GROUPS for paper in judged["paper"].unique()]
+    table = table.reindex(
+        index=[key for key in order if key in table.index],
+        columns=[*VERDICTS, "identifying"],
+        fill_value=0,
+    )
+    return table.rename_axis(columns=None).reset_index()
+
+
+def counts_markdown(judged: pd.DataFrame) -> str:
+    totals = counts(judged).drop(columns="paper").groupby("group", sort=False).sum()
+    lines = [
+        "| Published numbers | Replicated | Better | Close | Not replicated | Chose a reading |",
+        "|---|--:|--:|--:|--:|--:|",
+    ]
+    for group, row in totals.iterrows():
+        lines.append(f"| {row.sum()} {group}s | {' | '.join(map(str, row))} |")
+    return "\n".join(lines)
+
+
+def central_markdown(statements: pd.DataFrame) -> str:
+    """Each paper's central claim, and whether it holds under each protocol."""
+    lines = [
+        "| Paper | Its central claim | Holds as published (saw test cycles) | Holds leak-free |",
+        "|---|---|---|---|",
+    ]
+    central = statements[statements.reindex(columns=["central"])["central"] == "yes"]
+    for (paper, words), rows in central.groupby(["paper", "statement"], sort=False):
+        holds = dict(zip(rows["protocol"] == claims.LEAK_FREE, rows["holds"]))
+        lines.append(f"| {paper} | {words} | {holds.get(False, '')} | {holds.get(True, '')} |")
+    return "\n".join(lines)
+
+
+def misses_markdown(misses: pd.DataFrame) -> str:
+    """A folded list of the numbers that are not replicated, each with its cause."""
+    lines = [
+        f"- **{miss.item}, {miss.cell}, {miss.method}, {miss.metric}** ({miss.verdict}). "
+        f"{miss.explanation or 'Not explained.'}"
+        for miss in misses.itertuples()
+    ]
+    summary = f"<summary>The cause of each of the {len(misses)} misses</summary>"
+    return "\n".join([f"<details>{summary}\n", *lines, "\n</details>"])

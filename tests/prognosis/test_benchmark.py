@@ -1,0 +1,133 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+
+from cellfade import InputError, benchmark, load_sisters
+from cellfade.papers import pipelines
+from cellfade.plots import findings
+from cellfade.prognosis import figures
+from cellfade.prognosis.benchmarking import estimates
+from cellfade.prognosis.benchmarking.benchmark import ESTIMATORS, FORECASTERS, WITH_SISTERS
+from cellfade.prognosis.benchmarking.forecasts import over_families
+from samples import featured
+
+CELLS = {f"cell {life}": featured(life, seed=life) for life in (80, 90, 100, 110)}
+
+
+def test_a_users_method_sees_only_the_history_and_the_other_cells():
+    calls = []
+
+    def last_value(cycle, capacity_ah, future, sisters):
+        calls.append((cycle[-1], future[0], len(future), len(sisters)))
+        return np.array([capacity_ah[-1] + 0 * future + shift for shift in (0, -9, 9)])
+
+    methods = {"mine": last_value, "persistence": "persistence"}
+    result = benchmark(CELLS, methods, {"linear": LinearRegression()}, cuts=2, workers=1)
+    assert len(calls) == 8
+    assert all((first, count, kin) == (last + 1, 6 * last, 3) for last, first, count, kin in calls)
+    mine, persistence, linear = result.summary.to_dict("records")
+    assert mine["rmse_soh"] == persistence["rmse_soh"] and mine["coverage"] == 1
+    assert (mine["rul_error_cycles"], mine["alpha_lambda"]) == (np.inf, 0)
+    assert linear["mape"] < 0.2
+    share = result.forecasts.cut / result.forecasts.cell.map(lambda cell: len(CELLS[cell]))
+    assert share.between(0.14, 0.81).all()
+
+
+def test_the_ratio_is_to_the_best_baseline_that_had_the_same_information():
+    names = ["line", "recent-line", "sister-median", "cellfade", WITH_SISTERS]
+    result = benchmark(CELLS, names, [], cuts=3, sisters=2, workers=1)
+    error = result.forecasts.groupby("method").rmse_soh.mean()
+    ratio = result.overall.set_index("method").baseline_ratio
+    assert error["sister-median"] < error["recent-line"] < error["line"]
+    assert ratio["cellfade"] == pytest.approx(error["cellfade"] / error["recent-line"])
+    assert ratio[WITH_SISTERS] == pytest.approx(error[WITH_SISTERS] / error["sister-median"])
+
+
+def test_families_count_alike_in_a_geometric_mean():
+    scores = {"task": "forecast", "method": "m", "coverage": 0.9, "interval_score_soh": 1.0}
+    summary = pd.DataFrame(scores | {"family": ["a", "b"], "baseline_ratio": [0.5, 8]})
+    overall = over_families(summary).iloc[0]
+    assert (overall.baseline_ratio, overall.worst_family) == (pytest.approx(2), "b")
+
+
+def test_the_number_of_sisters_is_as_asked_and_holds_no_copy_of_the_cell():
+    counts = []
+
+    def count(cycle, capacity_ah, future, sisters):
+        counts.append(len(sisters))
+        return np.ones((3, future.size))
+
+    benchmark(CELLS, {"count": count}, [], cuts=1, sisters=2, workers=1)
+    benchmark(CELLS | {"copy": CELLS["cell 80"]}, {"count": count}, [], cuts=1, workers=1)
+    assert counts == [2, 2, 2, 2, 3, 4, 4, 4, 3]
+
+
+def test_the_command_runs_every_method_on_each_family(tmp_path, cli):
+    for index, (name, table) in enumerate(CELLS.items()):
+        folder = tmp_path / "cells" / ["=A", "B$^$"][index % 2]
+        folder.mkdir(parents=True, exist_ok=True)
+        table.to_csv(folder / f"{name}.csv", index=False)
+    words = ["--out", tmp_path / "out", "--cuts", 1, "--budget", 0.05]
+    assert cli("benchmark", tmp_path / "cells", *words)[0] == 0
+    summary = pd.read_csv(tmp_path / "out/summary.csv")
+    assert set(summary.family) == {"'=A", "B$^$"}
+    assert summary[summary.family == "B$^$"].method.tolist() == FORECASTERS + ESTIMATORS
+    assert pd.read_csv(tmp_path / "out/overall.csv").method.tolist() == FORECASTERS
+    assert (tmp_path / "out/benchmark.png").stat().st_size > 10_000
+
+    fewer = ["--forecasters", "line", "--estimators"]
+    err = cli("benchmark", tmp_path / "cells", *words, *fewer)[2]
+    assert err.count("is not from this run") == 1 and "estimates.csv is not from" in err
+
+
+def test_short_cells_are_reported():
+    result = benchmark(CELLS | {"new": CELLS["cell 80"][:6]}, ["line"], [], workers=1)
+    assert result.report[0].startswith("new: left out") and result.summary.cells[0] == 4
+    with pytest.raises(InputError, match="unknown method"):
+        benchmark(CELLS, ["magic"])
+
+
+def test_the_defaults_beat_the_baselines_on_real_cells(real):
+    cells = load_sisters(sorted(real("fleet/XJTU").glob("*.csv"))[::3])
+    summary = benchmark(cells, [WITH_SISTERS, "cellfade"], [], cuts=4, workers=1).summary
+    assert (summary.baseline_ratio < 0.9).all() and summary.coverage.between(0.8, 0.99).all()
+
+
+def test_the_estimate_of_nasas_cells_from_one_another():
+    cells = load_sisters(["B0005", "B0006", "B0007", "B0018"])
+    assert benchmark(cells, [], ["cellfade"], workers=1).summary.mape[0] < 1.3
+
+
+def test_the_raw_truth_counts_the_odd_cycles_for_method_and_baselines_alike():
+    table = CELLS["cell 100"]
+    odd = table.assign(capacity_ah=table.capacity_ah * np.where(table.cycle.isin([90, 91]), 0.5, 1))
+    result = benchmark({"odd": odd}, ["line", "recent-line"], [], cuts=3, workers=1)
+    line = result.forecasts.query("method == 'line'")
+    assert (line.raw_cycles == line.cycles + 2).all() and (line.raw_rmse_soh > line.rmse_soh).all()
+    assert np.allclose(line.raw_rmse_soh, line.raw_line_rmse_soh)
+    assert result.overall.raw_baseline_ratio.min() == pytest.approx(1)
+
+
+def test_a_perfect_baseline_gives_a_finite_ratio():
+    cells = {"straight": pd.DataFrame({"capacity_ah": 1 - 0.001 * np.arange(100)})}
+    line, ours = benchmark(cells, ["line", "cellfade"], [], workers=1).overall.baseline_ratio
+    assert line == 1 and 1 < ours < 1000
+
+
+def test_released_notebooks_find_the_scoreboard_in_reports():
+    assert figures.scoreboard_figure is findings.scoreboard_figure
+
+
+def test_the_papers_estimators_learn_from_as_many_rows_as_asked(monkeypatch):
+    given = []
+
+    def counting(task, seed, budget):
+        given.append(task.train.sum())
+        return pipelines.linear(task)
+
+    monkeypatch.setitem(estimates._PAPERS, "issa-svr", counting)
+    benchmark(CELLS, [], ["issa-svr"], paper_rows=30, workers=1)
+    assert 20 <= min(given) <= max(given) <= 30
+    with pytest.raises(InputError, match="need 20 rows"):
+        benchmark(CELLS, paper_rows=0)

@@ -1,0 +1,101 @@
+"""nbval runs every notebook, and compares its outputs with the committed ones.
+
+The copies run on a tiny budget. Cells whose output depends on it are tagged nbval-ignore-output:
+they must run, and `cellfade check` compares their numbers with a tolerance.
+"""
+
+import ast
+import os
+import subprocess
+import sys
+
+import nbformat
+import papermill
+import pytest
+
+from cellfade.paths import HOME
+from cellfade.runner.replicate import select
+
+NOTEBOOKS = [path.name for path in select([])]
+TINY = {"seeds": 1, "budget": 0.02, "out": "out"}
+ONE_CORE = {"LOKY_MAX_CPU_COUNT": "1", "OPENBLAS_NUM_THREADS": "1"}
+BREAKAGES = {
+    "metric": ("01_pso_svr.ipynb", "from cellfade import metrics\nmetrics.mse = metrics.mae"),
+    "feature": (
+        "00_overview.ipynb",
+        "import cellfade.cells.features as f\nf.SECONDS_PER_HOUR = 3000",
+    ),
+    "optimizer update": (
+        "04_iwoa_svr.ipynb",
+        "from cellfade.optimizers import whales as w\nsound = w.swim\n"
+        "w.swim = lambda *args, **named: 0.99 * sound(*args, **named)",
+    ),
+    "boosting weight": (
+        "02_adaboost_svr.ipynb",
+        "from cellfade.models import adaboost as a\nsound = a.boost\n"
+        "a.boost = lambda weights, *rest: (sound(weights, *rest)[0], weights)",
+    ),
+}
+
+
+def read(name):
+    return nbformat.read(HOME / "notebooks" / name, 4)
+
+
+def code_cells(name):
+    return [cell for cell in read(name).cells if cell.cell_type == "code"]
+
+
+def nbval(folder, name, breakage=""):
+    notebook = read(name)
+    cell = next(c for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
+    cell.source += "".join(f"\n{key} = {value!r}" for key, value in TINY.items()) + f"\n{breakage}"
+    nbformat.write(notebook, folder / name)
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-x", "-q", name]
+    # Without NASA's raw files, the outputs must be the same as with them.
+    environment = os.environ | ONE_CORE | {"CELLFADE_RAW": str(folder / "absent")}
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_nbval_passes(tmp_path, name):
+    result = nbval(tmp_path, name)
+    assert result.returncode == 0, result.stdout[-4000:]
+
+
+@pytest.mark.parametrize("fault", BREAKAGES)
+def test_nbval_fails_when_something_is_broken(tmp_path, fault):
+    result = nbval(tmp_path, *BREAKAGES[fault])
+    assert result.returncode == 1 and "Cell outputs differ" in result.stdout
+
+
+def test_nbval_compares_sixty_cells_that_show_more_than_a_picture():
+    compared = [
+        cell
+        for name in NOTEBOOKS
+        for cell in code_cells(name)
+        if "nbval-ignore-output" not in cell.metadata.get("tags", [])
+        and any("image/png" not in output.get("data", {}) for output in cell.outputs)
+    ]
+    assert len(compared) >= 60
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_is_committed_executed_in_full_and_without_debris(name):
+    code = code_cells(name)
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert not any("injected-parameters" in cell.metadata.get("tags", []) for cell in code)
+    assert not any(out.get("name") == "stderr" for cell in code for out in cell.outputs)
+    assert read(name).metadata.kernelspec.name == "python3"
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_cells_are_short_and_every_parameter_is_used(name):
+    code = code_cells(name)
+    assert max(len(cell.source.splitlines()) for cell in code) <= 25
+    nodes = [node for cell in code for node in ast.walk(ast.parse(cell.source))]
+    assert all(ast.get_docstring(node) for node in nodes if isinstance(node, ast.FunctionDef))
+    used = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+    assert set(papermill.inspect_notebook(str(HOME / "notebooks" / name))) <= used

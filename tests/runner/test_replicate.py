@@ -1,0 +1,213 @@
+"""The runner, on tiny notebooks."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import nbformat
+import pandas as pd
+import psutil
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from cellfade.files.scratch import clear_abandoned
+from cellfade.paths import HOME
+from cellfade.runner import replicate
+from cellfade.runner.check import compare
+
+WRITE = """import os
+os.makedirs("../figures", exist_ok=True)
+open("../figures/t.txt", "w", encoding="utf-8").write(str(seeds))"""
+STUCK_THREAD = """import threading, jupyter_client
+jupyter_client.AsyncKernelClient.stop_channels = lambda _: threading.Event().wait()"""
+
+
+def write_notebook(folder, name, *sources):
+    cells = [
+        new_markdown_cell("[next](02_b.ipynb)"),
+        new_code_cell("seeds = 10\nbox = (1, 2)", metadata={"tags": ["parameters"]}),
+    ]
+    kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+    notebook = new_notebook(
+        cells=cells + list(map(new_code_cell, sources)), metadata={"kernelspec": kernel}
+    )
+    (folder / "notebooks").mkdir(exist_ok=True)
+    nbformat.write(notebook, folder / "notebooks" / name)
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_a_run_publishes_everything_and_a_failed_one_nothing(tmp_path, monkeypatch, cli):
+    monkeypatch.setattr(replicate, "HOME", tmp_path)
+    write_notebook(tmp_path, "01_a.ipynb", WRITE)
+    write_notebook(tmp_path, "02_b.ipynb", "assert box == (1, 2)", "1 / (seeds - 1)")
+    out = tmp_path / "my results"
+    assert cli("replicate", "--quick", "-p", "box=1,2", "--out", out)[0] == 0
+    assert (out / "figures/t.txt").read_text(encoding="utf-8") == "2"
+    assert (out / "html/index.html").read_text(encoding="utf-8").count('href="02_b.html"') == 2
+
+    before = contents(out)
+    status, _, err = cli("replicate", "-p", "seeds=1", "--out", out)
+    assert status == 1 and "02_b.ipynb failed in cell In [4] (1 / (seeds - 1)): ZeroDiv" in err
+    assert contents(out) == before
+
+
+def test_a_kernel_is_a_fresh_one_and_its_end_is_noticed(tmp_path, monkeypatch, cli):
+    monkeypatch.setattr(replicate, "HOME", tmp_path)
+    draw = "import matplotlib.pyplot as plt, cellfade.papers.pipelines as p\n"
+    draw += "plt.plot(p.BOX)\np.BOX = None"
+    unclosed = (
+        "import os\nos.mkdir('../figures')\nlog = open('../figures/log', 'wb')\nlog.write(b'x')"
+    )
+    write_notebook(tmp_path, "01_a.ipynb", draw, unclosed)
+    write_notebook(tmp_path, "00_last.ipynb", "import cellfade.papers.pipelines as p\nassert p.BOX")
+    out = tmp_path / "out"
+    assert cli("replicate", "--out", out)[0] == 0
+    assert "image/png" in nbformat.read(out / "notebooks/01_a.ipynb", 4).cells[2].outputs[-1].data
+    assert (out / "figures/log").read_bytes() == b"x"
+
+    write_notebook(tmp_path, "01_a.ipynb", "import os\nos._exit(1)")
+    status, _, err = cli("replicate", "--out", out)
+    assert status == 1 and "01_a at cell 2 of 2, the kernel stopped" in err
+
+
+def test_a_notebook_runs_alike_alone_and_beside_another(tmp_path, monkeypatch, cli):
+    monkeypatch.setattr(replicate, "HOME", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "matplotlibrc").write_text("hatch.linewidth: 9", encoding="utf-8")
+    cells = [
+        "import os\nopen(f'm{os.getpid()}.py', 'wb').write(b'import matplotlib, numpy, pandas')",
+        "exec(f'from m{os.getpid()} import *')",
+        "print(pandas.get_option('display.max_columns'), matplotlib.rcParams['hatch.linewidth'])",
+        "print(numpy.random.random())",
+    ]
+
+    def printed(name):
+        notebook = nbformat.read(tmp_path / "out/notebooks" / name, 4)
+        return [cell.outputs[0].text for cell in notebook.cells[-2:]]
+
+    for name in ("01_a.ipynb", "02_b.ipynb"):
+        write_notebook(tmp_path, name, *cells)
+    assert cli("replicate", "--out", "out")[0] == 0
+    (settings, number), (_, other_number) = printed("01_a.ipynb"), printed("02_b.ipynb")
+    assert cli("replicate", "01", "--out", "out")[0] == 0
+    assert settings == printed("01_a.ipynb")[0] and number != other_number
+
+
+def is_alive(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize(
+    "stop, forked, fault",
+    [("SIGINT", True, ""), ("SIGHUP", False, STUCK_THREAD), ("SIGKILL", True, "")],
+    ids=["SIGINT", "SIGHUP with a stuck thread", "SIGKILL"],
+)
+def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop, forked, fault):
+    home, mark = tmp_path / "home", tmp_path / "started"
+    home.mkdir()
+    if forked:
+        write_notebook(home, "02_b.ipynb")
+    write_notebook(
+        home,
+        "01_a.ipynb",
+        WRITE,
+        "import subprocess\nsubprocess.Popen(['sleep', '120'], start_new_session=True)",
+        f"os.mkdir({str(mark)!r})",
+        "import time\ntime.sleep(120)",
+    )
+    program = (
+        "import pathlib, signal, sys\nfrom cellfade import cli, paths\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"signal.signal(signal.SIGHUP, signal.SIG_DFL)\n{fault}\n"
+        "paths.HOME = pathlib.Path.cwd()\nsys.exit(cli.main(['replicate']))"
+    )
+    before = contents(home)
+    run = subprocess.Popen([sys.executable, "-c", program], cwd=home, start_new_session=True)
+    try:
+        while run.poll() is None and not mark.exists():
+            time.sleep(0.1)
+        family = [process.pid for process in psutil.Process(run.pid).children(recursive=True)]
+        os.killpg(run.pid, getattr(signal, stop))  # as a terminal does
+        run.wait(60)
+    finally:
+        run.kill()
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, family)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert len(family) >= 3 and not any(map(is_alive, family))
+    if stop == "SIGKILL":
+        assert contents(home) != before
+        clear_abandoned(home)
+    else:
+        assert run.returncode == 130
+    assert contents(home) == before
+
+
+def test_sigterm_interrupts_a_command(cli, monkeypatch):
+    monkeypatch.setattr(
+        "cellfade.cli.commands.cycles", lambda _: signal.raise_signal(signal.SIGTERM)
+    )
+    assert cli("cycles", "B0005") == (130, "", "cellfade: interrupted\n")
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        (["-p", "seed_=2", "03"], "did you mean 'seeds'"),
+        (["42"], "no notebook"),
+        (["--quik"], "--quik"),
+    ],
+)
+def test_a_misspelling_is_rejected_before_anything_runs(tmp_path, cli, words, cause):
+    status, _, err = cli("replicate", *words, "--out", tmp_path / "out")
+    assert status != 0 and cause in err and not (tmp_path / "out").exists()
+
+
+def test_run_all_sets_up_once_from_any_folder(tmp_path):
+    root, log, python = tmp_path / "my clone", tmp_path / "log", tmp_path / "python"
+    root.mkdir()
+    for name in ("run_all.sh", "pyproject.toml", "constraints.txt"):
+        shutil.copy(HOME / name, root)
+    # A stand-in for Python that records its calls, and fails as a notebook would.
+    python.write_text(
+        f'#!/bin/sh\necho "$2" >>"{log}"\n'
+        '[ "$2" = venv ] && mkdir -p "$3/bin" && cp "$0" "$3/bin/python"\n[ "$2" != cellfade ]\n',
+        encoding="utf-8",
+    )
+    python.chmod(0o755)
+
+    def run():
+        log.write_bytes(b"")
+        done = subprocess.run(
+            [root / "run_all.sh", "03"], cwd="/", env=os.environ | {"PYTHON": str(python)}
+        )
+        assert done.returncode == 1
+        return [line for line in log.read_text(encoding="utf-8").splitlines() if " " not in line]
+
+    assert run() == ["venv", "pip", "cellfade"]
+    assert run() == ["cellfade"]
+    (root / "constraints.txt").write_bytes(b"changed")
+    assert run() == ["venv", "pip", "cellfade"]
+
+
+def test_check_allows_the_tolerance_and_no_more(tmp_path, cli):
+    shutil.copytree(HOME / "figures", tmp_path / "figures", ignore=shutil.ignore_patterns("*.p??"))
+    path = tmp_path / "figures/claims.csv"
+    claims = pd.read_csv(path)
+    for factor, status in [(1.03, 0), (1.1, 1)]:
+        claims.assign(replicated=factor * claims.replicated).to_csv(path, index=False)
+        assert cli("check", tmp_path)[0] == status
+    claims.assign(verdict="better").to_csv(path, index=False)
+    (tmp_path / "figures/misses.csv").unlink()
+    changed, missing = compare(tmp_path / "figures", HOME / "figures", 0.05)
+    assert "verdict" in changed and missing == "misses.csv: missing"

@@ -1,0 +1,188 @@
+"""The committed tables are complete, and what the prose says of them is true."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from cellfade.paths import HOME
+from cellfade.study import claims, scoreboard
+from cellfade.study.claims import BY_READING, KEYS, LEAK_FREE
+
+FIGURES = HOME / "figures"
+FOLDERS = dict(zip(claims.HEADLINES, sorted(path.stem for path in HOME.glob("notebooks/0[1-5]*"))))
+
+
+def table(name):
+    return pd.read_csv(FIGURES / f"{name}.csv")
+
+
+def answers(paper):
+    """For each claim in words, in the notebook's order, whether it holds: "yn" is yes, then no."""
+    rows = table("statements").query("paper == @paper")
+    return ["".join(own.holds.str[0]) for _, own in rows.groupby("statement", sort=False)]
+
+
+def numbers(paper, item):
+    rows = table("claims").query("paper == @paper and item == @item")
+    return rows.assign(ok=rows.verdict == "replicated", ratio=rows.replicated / rows.published)
+
+
+def headline(paper):
+    return claims.scoreboard(table("claims")).set_index("paper").loc[paper]
+
+
+def test_every_published_number_has_one_row_and_every_miss_a_measured_reason():
+    judged, published = table("claims"), pd.read_csv(HOME / "data/published.csv")
+    version_1 = "published replicated low high leak_free baseline verdict"
+    assert " ".join(judged.columns[5:12]) == version_1
+    columns = [*KEYS, "published"]
+    ours, theirs = (sorted(one[columns].values.tolist()) for one in (judged, published))
+    for our_row, their_row in zip(ours, theirs, strict=True):
+        assert our_row[:-1] == their_row[:-1]
+        assert our_row[-1] == pytest.approx(their_row[-1], rel=1e-12, abs=0)
+    misses = judged[judged.verdict != "replicated"]
+    assert table("misses")[KEYS].values.tolist() == misses[KEYS].values.tolist()
+    assert table("misses").explanation.str.contains(r"\d").all()
+    assert misses.query("group == 'model result'").readings_low.notna().all()
+
+
+def test_the_readme_shows_the_scoreboard():
+    readme, judged = (HOME / "README.md").read_text(encoding="utf-8"), table("claims")
+    assert scoreboard.central_markdown(table("statements")) in readme
+    assert claims.scoreboard_markdown(claims.scoreboard(judged)) in readme
+    assert scoreboard.counts_markdown(judged) in readme
+
+
+def test_the_gallery_links_every_file():
+    gallery = (FIGURES / "README.md").read_text(encoding="utf-8")
+    made = {
+        str(p.relative_to(FIGURES)) for p in FIGURES.glob("*/*") if p.suffix in (".png", ".csv")
+    }
+    own = {name for name in made if name.split("/")[1] not in claims.SHARED_TABLES}
+    assert set(re.findall(r"\]\((0[^)]+)\)", gallery)) == own
+
+
+@pytest.mark.parametrize("paper", FOLDERS)
+def test_the_kept_reading_is_the_closest_to_a_few_marked_numbers(paper):
+    readings = table(f"{FOLDERS[paper]}/readings")
+    assert readings.distance.is_monotonic_increasing
+    assert readings.index[readings.kept == "yes"].tolist() == [0]
+    assert 3 <= len(table("claims").query("paper == @paper and identifying == 'yes'")) <= 5
+
+
+def test_the_prose_of_00():
+    central = table("statements").query("central == 'yes' and holds == 'yes'")
+    assert central.paper.tolist() == ["PSO-SVR", "AdaBoost-SVR", "IWOA-SVM"]
+    assert LEAK_FREE not in set(central.protocol)
+    board = claims.scoreboard(table("claims")).set_index("paper")
+    assert board.query("as_published > 2 * published").index.tolist() == ["AdaBoost-SVR"]
+    assert list(board.query("leak_free < leak_free_baseline").index) == ["PSO-SVR", "AdaBoost-SVR"]
+
+
+def test_the_prose_of_01():
+    assert answers("PSO-SVR") == ["yn", "yn", "nn", "nn", "yy", "nn"]
+    table1 = numbers("PSO-SVR", "Table 1")
+    assert table1.ok.all() and (table1.leak_free < table1.leak_free_baseline).all()
+    assert set(table1.saw_test) == {"reading"}
+    assert numbers("PSO-SVR", "Fig. 3").ok.tolist() == [False, True, False]
+    assert (numbers("PSO-SVR", "Fig. 4").ratio > 1.1).all()
+    assert numbers("PSO-SVR", "Fig. 7").ok.tolist() == [False] * 2 + [True] * 6
+    assert set(table("01_pso_svr/probe_tolerance").verdict) == {"replicated"}
+    readings = table("01_pso_svr/readings")
+    assert readings.headline_rmse.median() > headline("PSO-SVR").baseline
+    assert readings.parts[:2].tolist() == [4, 5]
+    outliers = table("01_pso_svr/fig7_rmse_by_outliers").set_index("outliers")
+    assert outliers[BY_READING][1:7].max() / outliers[BY_READING][0] == approx(1.25, abs=0.03)
+
+
+def test_the_prose_of_02():
+    assert answers("AdaBoost-SVR") == ["yn", "n", "nn"]
+    counts = table("02_adaboost_svr/fig3_rmse").set_index("cell")[:4]
+    assert counts.index[counts["5"] > 1.2 * counts["9"]].tolist() == ["B0033"]
+    table2 = numbers("AdaBoost-SVR", "Table 2").eval("gap = abs(replicated - published)")
+    assert table2.gap.median() < 0.002 and table2.query("method == 'F9'").gap.max() < 0.003
+    assert (~table2.query("method in ['F1', 'F2']").ok).sum() == 4
+    assert numbers("AdaBoost-SVR", "Fig. 4").ratio.item() == approx(2, rel=0.1)
+    errors = table("02_adaboost_svr/fig4_rmse").set_index("protocol")
+    assert (errors["AdaBoost-SVR"] < errors.SVR).all() and errors.fewest_learners.min() > 1
+    assert errors.loc[LEAK_FREE, "GPR"] < errors.loc[LEAK_FREE, "AdaBoost-SVR"]
+    cleaned = table("02_adaboost_svr/probe_abnormal_cycles").query("abnormal_cycles == 'left out'")
+    by_tuning = cleaned.groupby("tuned_on")["AdaBoost-SVR"].min()
+    assert by_tuning["test cell"] == approx(6.399, rel=0.05) and by_tuning["training cell"] > 12.8
+    readings = table("02_adaboost_svr/readings")
+    assert readings.query("abnormal_cycles == 'kept'").headline_rmse.min() > 12
+    pairs = table("02_adaboost_svr/probe_pairs")
+    assert pairs["AdaBoost-SVR"].lt(28).sum() == 2
+    assert (pairs["AdaBoost-SVR"] < pairs.SVR).mean() == 0.5
+    assert pairs.query("teacher == 'B0007'").learners.eq(1).all()
+
+
+def test_the_prose_of_03():
+    assert answers("ISSA-SVR") == ["nn", "nn", "yn"]
+    assert np.ptp(numbers("ISSA-SVR", "Table 2").query("metric == 'rmse'").replicated) < 0.002
+    table4 = numbers("ISSA-SVR", "Table 4").query("metric == 'rmse' and method == 'ISSA'")
+    assert (table4.ratio > 1).tolist() == [True, False, False]
+    assert (table4.leak_free_baseline < table4.leak_free).all()
+    assert headline("ISSA-SVR").leak_free < headline("ISSA-SVR").published
+    blind = table("03_issa_svr/probe_without_discharge_time")
+    blind = blind.pivot_table("leak_free_rmse", "cell", "discharge_time")
+    assert (blind.without > 3 * blind["with"]).all()
+    assert table("03_issa_svr/readings").distance[:3].tolist() == approx([0.25] * 3, abs=0.03)
+
+
+def test_the_prose_of_04():
+    assert answers("IWOA-SVM") == ["yn", "nn", "yn"]
+    table4 = numbers("IWOA-SVM", "Table 4")
+    others = table4.query("method != 'IWOA'")
+    assert others.ok.sum() == 16 and (others.identifying == "no").sum() == 11
+    plain = others.query("method == 'SVM' and identifying == 'yes'")
+    assert plain.replicated.tolist() == approx(plain.published.tolist(), abs=0.001)
+    rmse = table4.query("metric == 'rmse'").set_index(["method", "cell"])
+    many = table("04_iwoa_svr/table4_many_seeds").query("protocol != 'leak-free'")
+    assert (many.IWOA / many.WOA).between(0.85, 0.95).all()
+    assert (rmse.leak_free_baseline["SVM"] < rmse.leak_free["SVM"]).all()
+    assert (rmse.leak_free["SVM"] < rmse.leak_free["WOA"]).all()
+    assert np.isinf(table4.query("metric == 'predicted_rul' and method != 'SVM'").leak_free).all()
+    best = table("04_iwoa_svr/probe_best_point").rmse
+    assert best.tolist() == approx(rmse.published["IWOA"].tolist(), rel=0.05)
+    closest, second = table("04_iwoa_svr/readings").distance[:2]
+    assert second / closest == approx(3, abs=0.3)
+    shifted = table("04_iwoa_svr/probe_shifted")
+    assert (shifted.WOA < shifted.IWOA).sum() == 9
+
+
+def test_the_prose_of_05():
+    assert answers("GA-PSO-SVR") == ["nn", "nn"]
+    table4 = numbers("GA-PSO-SVR", "Table 4").set_index("method")
+    assert table4.ok.all() and table4.replicated.idxmin() == "GA"
+    assert (table4.leak_free > 2 * table4.replicated).all()
+    assert (table4.leak_free > table4.leak_free_baseline).all()
+    assert numbers("GA-PSO-SVR", "Table 5").verdict.tolist() == ["replicated", "better", "better"]
+    fig6 = numbers("GA-PSO-SVR", "Fig. 6")
+    assert (fig6.ratio > 1).all() and fig6.published.between(fig6.low, fig6.high).all()
+    assert numbers("GA-PSO-SVR", "Fig. 8").replicated.item() < fig6.replicated.iloc[0]
+    walls = table("05_ga_pso_svr/probe_walls").set_index("leak-free")["mean"]
+    assert walls["stopped at the wall"] < walls["least squares"] < walls["re-assigned"]
+    logs = table("05_ga_pso_svr/probe_log_box").set_index("method")
+    assert logs.mean_rmse.max() < 1.05 * logs.mean_rmse.min()
+    assert logs.generations_on_B0005.idxmin() == "GA"
+
+
+def test_the_prose_of_06():
+    ranks = table("06_fair_comparison/ranks").set_index("method")
+    fitness = ranks.query("measure == 'Fitness'").ratio
+    assert fitness.drop("iwoa").between(0.915, 0.965).all() and fitness["iwoa"] > 1
+    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 4]
+    assert table("06_fair_comparison/ranks_by_cell").p_holm.min() > 0.05
+    agreement = table("06_fair_comparison/fitness_against_test").rank_correlation
+    assert agreement.min() < -0.5 and agreement.median() > 0.3
+    means = table("06_fair_comparison/pipelines").pivot_table("mean", "method", "kind")
+    papers = means.loc[list(claims.HEADLINES)].min()
+    assert papers["forecasting"] > means["forecasting"]["least squares"]
+    assert set(means["estimation"].nsmallest(2).index) == {"ISSA-SVR", "IWOA-SVM"}
+    two = "estimation, two inputs"
+    assert papers[two] > means[two]["line on the window time"]
+    assert table("06_fair_comparison/pipeline_effects").p_holm.min() > 0.05
