@@ -12,8 +12,10 @@ from numba import njit
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz", "nnan"},
+    # Not "reassoc" or "contract": with those, a sum rounds as the processor's width suits.
+    "fastmath": {"nnan"},
 }
+_SHARED = list(Path(__file__).parent.glob("*.py"))  # `portable`, and these options
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
@@ -32,13 +34,21 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 @cache
 def _checksum_of_compiled_code(folder: Path) -> int:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    sources = (path.read_bytes() for path in sorted({*folder.glob("*.py"), *_SHARED}))
     return zlib.crc32(b"".join(text for text in sources if b"compiling import" in text))
 
 
+def _known_options(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that this numba has. They only save time."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
 # For steps that only compiled code calls, and that make no array: they count no references.
-# They are inlined, or a fresh compilation would call other copies than the cached one, and round
-# differently.
-inner = partial(
-    compiled, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+inner: Callable[..., Any] = partial(
+    compiled,
+    **_known_options(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True),
 )

@@ -16,10 +16,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVR
 
 from cellfade import SwarmSVR, compiling, load_cell
-from cellfade.models import objective
+from cellfade.models import objective, solver
 from cellfade.models.exact_svr import ExactSVR
 from cellfade.models.objective import SVRObjective
-from cellfade.models.solver import active_set, population, smo
+from cellfade.models.solver import active_set, smo
 from cellfade.models.solver.kernel import kernel_matrix, kernel_sum
 
 
@@ -104,7 +104,7 @@ def test_the_exact_solution_closes_the_duality_gap(kind, rows, candidate):
     primal = flatness + c * np.maximum(abs(curve + model.intercept_ - y) - epsilon, 0).sum()
     dual = y[model.support_] @ beta - epsilon * abs(beta).sum() - flatness
     assert abs(beta.sum()) < 1e-9 * c and (abs(beta) <= c * (1 + 1e-12)).all()
-    assert primal - dual < c * len(x) * population.TOLERANCE
+    assert primal - dual < c * len(x) * solver.TOLERANCE
 
 
 @pytest.mark.parametrize("rows", [700, 1600])
@@ -153,10 +153,10 @@ def test_a_population_is_fitted_from_starts_of_its_own():
     x, y, splits = problem("plain", 40, 2, 0)
     candidates, shares = np.array([[10, 5, 0.01], [1, 50, 0.01]]), np.zeros((2, 40))
     arguments = cdist(x[:40], x, "sqeuclidean"), y[:40], candidates, shares
-    predicted, status = population.predict_population(*arguments, 200, 2000)
+    predicted, status = solver.predict_population(*arguments, 200, 2000)
     assert_allclose(predicted, np.array(libsvm(x, y, splits[0][0], candidates))[:, 40:], atol=1e-4)
-    assert not status.any() and not population.predict_population(*arguments, 200, 1)[1].any()
-    assert (population.predict_population(*arguments, 3, 2000)[1] == active_set.TOO_MANY_FREE).all()
+    assert not status.any() and not solver.predict_population(*arguments, 200, 1)[1].any()
+    assert (solver.predict_population(*arguments, 3, 2000)[1] == active_set.TOO_MANY_FREE).all()
 
 
 @pytest.mark.parametrize("candidate", [(0.01, 0.1, 0.001), (1.0, 1.0, 5.0)])
@@ -244,6 +244,7 @@ def test_an_edit_to_a_compiled_step_in_another_file_takes_effect(tmp_path):
     assert [run(2), run(30)] == [2, 30]
 
 
+@pytest.mark.slow
 def test_rounding_does_not_depend_on_what_was_compiled_or_cached_before(tmp_path):
     sparrows = "import cellfade\ncellfade.minimize(sum, [(0, 1)], 'ssa', 5, 2)\n"
     program = """import cellfade, numpy

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from cellfade import portable
 from cellfade.models.exact_svr import ExactSVR, gamma_value, predict_checked
 from cellfade.models.inputs import checked_inputs, checked_rows, fitted_scaler, scaled
 
@@ -23,8 +24,8 @@ def boost(
     # Half a sample's worth of error keeps α finite for a learner that misses nothing.
     floor = 0.5 / (samples or weights.size)
     error = np.clip(weights[missed].sum(), floor, 1 - floor)
-    say = 0.5 * np.log((1 - error) / error)
-    weights = weights * np.exp(np.where(missed, say, -say))
+    say = 0.5 * portable.log((1 - error) / error)
+    weights = weights * portable.exp(np.where(missed, say, -say))
     return float(say), weights / weights.sum()
 
 
@@ -100,13 +101,14 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         x = scaled(checked_inputs(self, X), self.x_scaler_)
         votes = np.column_stack([predict_checked(learner, x) for learner in self.estimators_])
-        return (votes @ self.estimator_weights_ - self.y_scaler_.min_) / self.y_scaler_.scale_
+        mean = (votes * self.estimator_weights_).sum(axis=1)  # @ would round by the processor
+        return (mean - self.y_scaler_.min_) / self.y_scaler_.scale_
 
 
 def _quantile(values: np.ndarray, counts: np.ndarray, share: float) -> float:
     """np.quantile of the values, each repeated `counts` times, which need not be whole."""
-    order = values.argsort()
+    order = values.argsort(kind="stable")
     ends = counts[order].cumsum()
     # The repeats line up on a ruler, and the quantile is their mean over one unit of it.
     start = share * (ends[-1] - 1)
-    return float(np.diff(ends.clip(start, start + 1), prepend=start) @ values[order])
+    return float(np.sum(np.diff(ends.clip(start, start + 1), prepend=start) * values[order]))

@@ -8,9 +8,8 @@ from scipy.sparse import issparse
 from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
-from cellfade.models import objective
+from cellfade.models import objective, solver
 from cellfade.models.inputs import checked_inputs, checked_rows
-from cellfade.models.solver import population
 from cellfade.models.solver.active_set import SOLVED
 from cellfade.models.solver.kernel import kernel_sum
 
@@ -58,7 +57,7 @@ class ExactSVR(SVR):
         distances = np.column_stack([cdist(x, x, "sqeuclidean"), np.full(rows, 1e300)])
         candidate, shares = np.array([[self.C, gamma, self.epsilon]], float), np.zeros((1, rows))
         steps = objective.STEPS_PER_ROW * rows
-        bias, status = population.predict_population(
+        bias, status = solver.predict_population(
             distances, y, candidate, shares, rows, steps, weights
         )
         self.n_iter_ = 1  # one solve; its steps are not counted

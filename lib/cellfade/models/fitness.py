@@ -1,5 +1,7 @@
 """How a candidate is validated: which rows it trains on and is scored on, and by what."""
 
+from functools import partial
+
 import numpy as np
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -28,18 +30,19 @@ def pooled_rmse(
     `weights` has one for each target, fold after fold.
     """
     errors = np.concatenate(predictions, axis=1) - np.concatenate(targets)
-    return np.sqrt(_mean(errors * errors, weights))
+    return np.sqrt(np.average(errors * errors, axis=-1, weights=weights))
 
 
 def mc(
     predicted: np.ndarray, y: np.ndarray, r2_weight: float = 1.0, weights: np.ndarray | None = None
 ) -> np.ndarray:
     """Eqs. 7 to 9: MSE - a·R², where R² is the squared correlation (0 for a flat curve)."""
-    centred, y_centred = predicted - _mean(predicted, weights)[..., None], y - _mean(y, weights)
-    spread = _mean(centred**2, weights) * _mean(y_centred**2, weights)
+    mean = partial(np.average, axis=-1, weights=weights)
+    centred, y_centred = predicted - mean(predicted)[..., None], y - mean(y)
+    spread = mean(centred**2) * mean(y_centred**2)
     is_flat = spread * y.size**2 <= 1e-20
-    r2 = _mean(centred * y_centred, weights) ** 2 / np.where(is_flat, np.inf, spread)
-    return _mean((predicted - y) ** 2, weights) - r2_weight * r2
+    r2 = np.square(mean(centred * y_centred)) / np.where(is_flat, np.inf, spread)
+    return mean((predicted - y) ** 2) - r2_weight * r2
 
 
 def mc_fitness(
@@ -51,7 +54,3 @@ def mc_fitness(
     """Eq. 10, over the folds of `mc_splits`: the last weighs as much as the others together."""
     terms = mc(np.array(predictions), targets[0], r2_weight, weights)
     return (terms[:-1].sum(axis=0) / (len(terms) - 1) + terms[-1]) / 2
-
-
-def _mean(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    return np.average(values, axis=-1, weights=weights)

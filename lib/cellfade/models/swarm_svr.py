@@ -14,6 +14,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from cellfade import portable
 from cellfade.models.exact_svr import ExactSVR, predict_checked
 from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits, pooled_rmse
 from cellfade.models.inputs import checked_inputs, checked_pair, checked_rows, fitted_scaler, scaled
@@ -120,7 +121,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         fixed, columns = ranges[None, :, 0], np.flatnonzero(searched)
 
         def candidates(points: np.ndarray) -> np.ndarray:
-            values = 10**points if self.log_scale else points
+            values = portable.exp10(points) if self.log_scale else points
             if values.shape[1] == len(_NAMES):
                 return values
             rows = fixed.repeat(len(points), axis=0)
@@ -130,7 +131,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         with closing(self._objective(x, target, weights, groups, tune_on)) as objective:
             self.search_ = minimize(
                 lambda points: objective(candidates(points)),
-                np.log10(ranges[searched]) if self.log_scale else ranges[searched],
+                portable.log10(ranges[searched]) if self.log_scale else ranges[searched],
                 self.optimizer,
                 self.population,
                 self.iterations,

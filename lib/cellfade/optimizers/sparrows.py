@@ -6,8 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from cellfade import portable
 from cellfade.compiling import compiled
 from cellfade.optimizers.search import Search
+from cellfade.portable import exp_of
 
 _TINY = 1e-50
 _LARGEST_EXPONENT = 50.0
@@ -22,7 +24,7 @@ def discover_improved(
     x: np.ndarray, best: np.ndarray, decay: np.ndarray, safe: bool, q: np.ndarray, progress: float
 ) -> np.ndarray:
     """Eqs. 12 and 13. `decay` is exp(-i/αT)."""
-    weight = math.sin(math.pi * progress / 2 + math.pi) + 1
+    weight = 1 - portable.cos(math.pi * (1 - progress) / 2)  # sin(πt/2T + π) + 1
     return x + weight * ((best - x) * decay if safe else q)
 
 
@@ -40,7 +42,10 @@ def follow(
 
     For a row A of signs, A⁺ is Aᵀ/d, so the step is a signed mean.
     """
-    starving = q * np.exp(np.minimum((worst - x) / rank**2, _LARGEST_EXPONENT))
+    flight = np.minimum((worst - x) / (rank * rank), _LARGEST_EXPONENT)
+    for place in np.ndindex(flight.shape):
+        flight[place] = exp_of(flight[place])
+    starving = q * flight
     step = (np.abs(x - leader) * signs).sum(axis=1) / x.shape[1]
     feeding = leader + np.expand_dims(step, 1)
     return np.where(rank > flock / 2, starving, feeding)
@@ -62,7 +67,7 @@ def scout(
 
 def gravity(progress: float, most: float = 1.0, least: float = 0.1, bend: float = 5.0) -> float:
     """Eq. 18, falling from G_max towards G_min. The paper gives none of the three constants."""
-    return most - (most - least) * (1 - math.exp(-bend * progress**2))
+    return most - (most - least) * (1 - portable.exp(-bend * progress * progress))
 
 
 def scout_improved(
@@ -95,13 +100,15 @@ def ssa(
 
     def discoverer_rule(x: np.ndarray, alpha: np.ndarray, alarm: float, now: float) -> np.ndarray:
         this_iteration = now + 1 / search.iterations  # t/T, where t counts from 1
-        decay = _rank_decay(alpha, search) if decay_by_rank else np.exp(-this_iteration / alpha)
-        return discover(x[: len(alpha)], decay, alarm < safety, rng.standard_normal(alpha.shape))
+        decay = (
+            _rank_decay(alpha, search) if decay_by_rank else portable.exp(-this_iteration / alpha)
+        )
+        return discover(x[: len(alpha)], decay, alarm < safety, _normal(rng, alpha.shape))
 
     def scout_rule(x: np.ndarray, fitness: np.ndarray, chosen: np.ndarray, *_: float) -> np.ndarray:
         is_best = (fitness[chosen] == fitness[0])[:, None]
         gap = fitness[-1] - fitness[0] if np.isfinite(fitness[0]) else np.inf
-        beta, k = rng.standard_normal(x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
+        beta, k = _normal(rng, x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
         return scout(x[chosen], is_best, x[0], x[-1], gap, beta, k)
 
     _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
@@ -119,21 +126,28 @@ def issa(
     rng = search.rng
 
     def discoverer_rule(x: np.ndarray, alpha: np.ndarray, alarm: float, now: float) -> np.ndarray:
-        q, decay = rng.standard_normal(alpha.shape), _rank_decay(alpha, search)
+        q, decay = _normal(rng, alpha.shape), _rank_decay(alpha, search)
         return discover_improved(x[: len(decay)], x[0], decay, alarm < safety, q, now)
 
     def scout_rule(
         x: np.ndarray, _: np.ndarray, chosen: np.ndarray, alarm: float, now: float
     ) -> np.ndarray:
         scouts = x.take(chosen, axis=0)
-        noise = rng.standard_normal(scouts.shape), rng.standard_cauchy(scouts.shape)
+        noise = (
+            _normal(rng, scouts.shape),
+            portable.rounded_draws(rng.standard_cauchy(scouts.shape)),
+        )
         return scout_improved(scouts, x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
 
     _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
 
 
+def _normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return portable.rounded_draws(rng.standard_normal(shape))
+
+
 def _rank_decay(alpha: np.ndarray, search: Search) -> np.ndarray:
-    return np.exp(_ranks(len(alpha)) / (alpha * -search.iterations))
+    return portable.exp(_ranks(len(alpha)) / (alpha * -search.iterations))
 
 
 @cache
@@ -165,7 +179,7 @@ def _forage(
         found_fitness = search.evaluate(found)
 
         leader, rest = found[found_fitness.argmin()], x[split:]
-        q, signs = rng.standard_normal((len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
+        q, signs = _normal(rng, (len(rest), 1)), np.sign(rng.random(rest.shape) - 0.5)
         chosen = rng.permutation(size)[:scout_count]
         followers = follow(rest, follower_ranks, 2 * last_to_gather, leader, x[-1], q, signs)
         scouts = scout_rule(x, fitness, chosen, alarm, progress)

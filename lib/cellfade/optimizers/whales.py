@@ -3,18 +3,19 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
 
+from cellfade import portable
 from cellfade.compiling import compiled
 from cellfade.optimizers.search import Search
+from cellfade.portable import cos_of, exp_of
 
 
 def adaptive_weights(progress: float) -> tuple[float, float]:
     """w1 and w2 of Eq. 9. As |w1| <= 0.25, every whale is drawn towards the origin."""
-    wave = math.cos(math.pi * progress / 2)
+    wave = float(portable.cos(math.pi * progress / 2))
     return -0.5 * (wave - 0.5), 0.5 * (wave + 0.5)
 
 
@@ -30,12 +31,12 @@ def swim(
 ) -> np.ndarray:
     """Eqs. 7 to 9 with b = 1. `a`, `c` and `turn` are the paper's A, C and l."""
     move = np.vectorize(_move, otypes=[float])
-    return move(x, best, other, a, c, _coil(np.asarray(turn)), p, *weights)
+    return move(x, best, other, a, c, np.vectorize(_coil)(np.asarray(turn, float)), p, *weights)
 
 
-@register_jitable
-def _coil(turn: Any) -> Any:
-    return np.exp(turn) * np.cos(2 * np.pi * turn)
+@partial(compiled, fastmath=False)
+def _coil(turn: float) -> float:
+    return exp_of(turn) * cos_of(2 * np.pi * turn)
 
 
 @register_jitable

@@ -5,7 +5,7 @@ passed in by hand are how a notebook reads a paper as published.
 """
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct, WhiteKernel
@@ -20,6 +21,7 @@ from sklearn.linear_model import LinearRegression, RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from cellfade import portable
 from cellfade.models.adaboost import AdaBoostSVR
 from cellfade.models.fitness import forward_splits, mc_fitness, mc_splits
 from cellfade.models.importance import forest_importance, oob_importance, top_features
@@ -139,7 +141,7 @@ def score_pso_settings(
     choices = choices or PSO_SETTINGS
     x, (_, y_train) = task.X.to_numpy(), task.training
     pairs = list(product(choices["C"], choices["epsilon"]))
-    gammas = gamma_of(np.geomspace(*(sigma_range or SIGMA_RANGE_CYCLES), sigmas))
+    gammas = gamma_of(portable.geomspace(*(sigma_range or SIGMA_RANGE_CYCLES), sigmas))
     # Neighbours in this order share their kernel.
     grid = np.array([[(c, gamma, epsilon) for c, epsilon in pairs] for gamma in gammas])
     on_test = SVRObjective(x, task.y, [(np.flatnonzero(task.train), np.flatnonzero(~task.train))])
@@ -299,8 +301,18 @@ def ridge(task: Task) -> Fit:
 def gaussian_process(task: Task) -> Fit:
     """A linear trend, a smooth part and noise, fitted by marginal likelihood."""
     kernel = 1.0 * DotProduct(1.0, "fixed") + 0.1 * RBF(1.0) + WhiteKernel(0.01)
-    model = make_pipeline(StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True))
+    process = GaussianProcessRegressor(kernel, optimizer=_rounded_optimum, normalize_y=True)
+    model = make_pipeline(StandardScaler(), process)
     with warnings.catch_warnings():
         # A part that the data do not need ends on its bound, which is no fault.
         warnings.simplefilter("ignore", ConvergenceWarning)
         return fit_regressor(task, model)
+
+
+def _rounded_optimum(loss: Callable, start: np.ndarray, bounds: np.ndarray) -> tuple[Any, float]:
+    """scikit-learn's own search, with the kernel's settings rounded to 1%.
+
+    The search goes through BLAS, so its last digits differ between processors.
+    """
+    logarithms = minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds).x.round(2)
+    return logarithms, loss(logarithms, eval_gradient=False)

@@ -1,5 +1,6 @@
 """The drawing that notebooks share. Start at `style`, then `charts`."""
 
+from cellfade.old_names import moved_from
 from cellfade.plots.charts import (
     absolute_errors,
     bars,
@@ -43,3 +44,5 @@ __all__ = [
     "zoom",
     "zoom_to_bulk",
 ]
+
+__getattr__ = moved_from(__name__)

@@ -10,6 +10,7 @@ import seaborn as sns
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 
+from cellfade import portable
 from cellfade.papers.tasks import Task
 from cellfade.plots.style import COLOURS, DASHES, colour_of, log_axis, plain_ticks
 
@@ -184,7 +185,7 @@ def swarms(
     steps: int = 17,
 ) -> None:
     """The fitness over C and γ, and in each panel the points that one traced search visited."""
-    c_values, gamma_values = (np.geomspace(low, high, steps) for low, high in box)
+    c_values, gamma_values = (portable.geomspace(low, high, steps) for low, high in box)
     values = np.array([[fitness((c, gamma)) for c in c_values] for gamma in gamma_values])
     for axes, (name, search) in zip(all_axes, searches.items()):
         landscape(

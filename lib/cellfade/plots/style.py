@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from cellfade.files import atomic
 
@@ -143,3 +144,5 @@ def _finish(figure: Figure, note: str, dpi: int) -> None:
     figure.set_dpi(dpi)
     ConstrainedLayoutEngine().execute(figure)
     figure.set_layout_engine(None)
+    for axes in figure.axes:  # the layout's last digits vary by processor, and a PDF shows them
+        axes.set_position(Bbox(axes.get_position(original=True).get_points().round(6)))

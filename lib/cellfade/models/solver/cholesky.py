@@ -47,13 +47,31 @@ def newton_step(count: int, imbalance: float, work: Work) -> float:
     if count % 2:
         step[count - 1] = (gaps[count - 1] - bias * ones[count - 1]) * inverse[count - 1]
     for k in range(count // 2 * 2 - 2, -1, -2):
-        upper, lower, above, below = factor[k], factor[k + 1], 0.0, 0.0
-        for j in range(uint64(k + 2), uint64(count)):
-            above += upper[j] * step[j]
-            below += lower[j] * step[j]
+        upper, lower = factor[k], factor[k + 1]
+        above, below = _two_dots(upper, lower, step, uint64(k + 2), uint64(count))
         step[k + 1] = last = (gaps[k + 1] - bias * ones[k + 1] - below) * inverse[k + 1]
         step[k] = (gaps[k] - bias * ones[k] - above - upper[k + 1] * last) * inverse[k]
     return bias
+
+
+@inner
+def _two_dots(
+    upper: np.ndarray, lower: np.ndarray, step: np.ndarray, start: uint64, stop: uint64
+) -> tuple[float, float]:
+    """Each row times `step`. Two partial sums each keep the processor busy, in a fixed order."""
+    upper_even = upper_odd = lower_even = lower_odd = 0.0
+    one, two = uint64(1), uint64(2)
+    j = stop  # from the end, whose steps were ready first
+    while j >= start + two:
+        j -= two
+        upper_even += upper[j] * step[j]
+        upper_odd += upper[j + one] * step[j + one]
+        lower_even += lower[j] * step[j]
+        lower_odd += lower[j + one] * step[j + one]
+    if j > start:
+        upper_even += upper[start] * step[start]
+        lower_even += lower[start] * step[start]
+    return upper_even + upper_odd, lower_even + lower_odd
 
 
 @inner

@@ -1,22 +1,30 @@
 """The RBF kernel and other loops that the solvers share, written so that they vectorise."""
 
-import math
-
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
 from cellfade.compiling import compiled, inner
 
-_LOG2_E = 1 / math.log(2)
+_LOG2_E = 1.4426950408889634
 _LOWEST_POWER = -58.0  # of 2; less would be lost in any sum
-# 2ˣ from -½ to ½, to 2e-14.
-_SERIES = tuple(Chebyshev.interpolate(np.exp2, 9, [-0.5, 0.5]).convert(kind=Polynomial).coef)
+# 2ˣ from -½ to ½, to 2e-14: its Chebyshev interpolant, written out because a fit would round
+# differently on each processor.
+_SERIES = (
+    1.000000000000014,
+    0.6931471805599526,
+    0.24022650695631514,
+    0.05550410866428854,
+    0.009618129195951041,
+    0.001333355825801874,
+    0.00015403432339553542,
+    1.5252640059770786e-05,
+    1.3259945262689143e-06,
+    1.0212097549811005e-07,
+)
 _BLOCK = 256  # rows at a time, which stay in the processor's cache
 
 
 @inner
 def square(x: float) -> float:
-    """Not x ** 2, which numba compiles once, to round as whichever function asks first does."""
     return x * x
 
 

@@ -67,9 +67,8 @@ def _working_set(rise: np.ndarray, fall: np.ndarray, is_free: np.ndarray) -> np.
     for group, most in ((~is_free, NEWCOMERS), (is_free, MOST_FREE // 2)):
         rows = np.flatnonzero(group)
         for reluctance in (-rise[rows], fall[rows]):
-            chosen[rows[np.argpartition(reluctance, most)[:most]] if rows.size > most else rows] = (
-                True
-            )
+            # np.argpartition breaks ties as the processor suits.
+            chosen[rows[reluctance.argsort(kind="stable")[:most]]] = True
     return np.flatnonzero(chosen)
 
 

@@ -5,8 +5,10 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from cellfade import portable
+from cellfade.models import solver
 from cellfade.models.fitness import Split
-from cellfade.models.solver import population, smo
+from cellfade.models.solver import smo
 from cellfade.models.solver.active_set import CAPPED, SOLVED, TOO_MANY_FREE
 from cellfade.models.solver.kernel import kernel_sum
 
@@ -55,14 +57,14 @@ class FewRows:
 
     def solve(self, candidates: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """For each fold a row of predictions per candidate, and a status by candidate and fold."""
-        self.solved, _, _, predicted, status = population.solve_population(
+        self.solved, _, _, predicted, status = solver.solve_population(
             candidates, self.solved, *self._arguments
         )
         return [predicted[:, columns] for columns in self._tested], status
 
     def pooled_rmse(self, candidates: np.ndarray) -> np.ndarray | None:
         """The usual fitness, which numpy would take longer over than the fits. None at a cap."""
-        self.solved, all_solved, rmse, _, _ = population.solve_population(
+        self.solved, all_solved, rmse, _, _ = solver.solve_population(
             candidates, self.solved, *self._arguments
         )
         return rmse if all_solved else None
@@ -82,7 +84,7 @@ class ManyRows:
 
     def solve(self, candidates: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """As for `FewRows`."""
-        logs = np.log(candidates + 1e-12)
+        logs = portable.log(candidates + 1e-12)
         nearest = cdist(logs, self._logs[: max(self.solved, 1)], "sqeuclidean").argmin(axis=1)
         slots = (self.solved + np.arange(len(candidates))) % _SOLUTIONS_OF_MANY
         predictions, statuses = [], []
@@ -119,7 +121,7 @@ class Fold:
         """The predictions and the status. `shares` goes from the start to the solution."""
         if self._max_free:
             settings = self._max_free, self._max_steps, self.weights
-            (predicted,), (status,) = population.predict_population(
+            (predicted,), (status,) = solver.predict_population(
                 self._distances, self.y, candidate[None], shares[None], *settings
             )
             if status != TOO_MANY_FREE:

@@ -103,37 +103,46 @@ def _score_cell(
     rng = np.random.default_rng([settings["seed"], list(records).index(cell)])
     rows = []
     for count in draw_cuts(records[cell], cuts, rng):
-        history, kin = prepare(records[cell].iloc[:count]), draw_sisters(family, sisters, rng)
+        history, drawn_sisters = (
+            prepare(records[cell].iloc[:count]),
+            draw_sisters(family, sisters, rng),
+        )
         horizon = int(max(_SPANS_AHEAD * history.span, np.ceil(raw.cycle[-1] - history.now // 1)))
         # Where only odd cycles follow, they are the truth, as in the forecast's own score.
         truths = truth if truth.cycle[-1] > history.now else raw, raw
-        baselines = {name: _baseline_errors(name, history, truths, kin) for name in _BASELINES}
+        baselines = {
+            name: _baseline_errors(name, history, truths, drawn_sisters) for name in _BASELINES
+        }
         for label, method in methods.items():
             needs_sisters = isinstance(method, str) and method in _NEED_SISTERS
-            if needs_sisters and not kin:
+            if needs_sisters and not drawn_sisters:
                 continue
-            with_kin = (
+            with_sisters = (
                 needs_sisters or isinstance(method, Numbers) or rival_methods.takes_sisters(method)
             )
             chosen = "cellfade" if method == WITH_SISTERS else method
-            outlook = forecast(history, horizon, kin if with_kin else (), method=chosen, **settings)
+            outlook = forecast(
+                history, horizon, drawn_sisters if with_sisters else (), method=chosen, **settings
+            )
             ends = {"cut": history.now, "end_of_life": outlook.end_of_life.expected or np.inf}
             row = {"method": label} | ends | outlook.score_prepared(raw, truth)
             for name, errors in baselines.items():
-                is_rival = with_kin or name != rival_methods.SISTER_MEDIAN
+                is_rival = with_sisters or name != rival_methods.SISTER_MEDIAN
                 row |= errors if is_rival else dict.fromkeys(errors, np.nan)
             rows.append(row)
     return rows
 
 
 def _baseline_errors(
-    name: str, history: History, truths: tuple[History, History], kin: list[History]
+    name: str, history: History, truths: tuple[History, History], drawn_sisters: list[History]
 ) -> dict[str, float]:
     errors = dict.fromkeys([prefix + _BASELINES[name] for prefix in _TRUTHS], np.nan)
-    if kin or name != rival_methods.SISTER_MEDIAN:
+    if drawn_sisters or name != rival_methods.SISTER_MEDIAN:
         for column, truth in zip(errors, truths):
             later = truth.cycle > history.now
-            curve_ah = rival_methods.other_curve(name, history, truth.cycle[later], kin).clip(min=0)
+            curve_ah = rival_methods.other_curve(
+                name, history, truth.cycle[later], drawn_sisters
+            ).clip(min=0)
             error_ah = metrics.rmse(truth.capacity_ah[later], curve_ah)
             errors[column] = 100 * error_ah / history.reference_ah
     return errors

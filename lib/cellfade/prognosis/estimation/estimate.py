@@ -20,6 +20,7 @@ from cellfade.prognosis.estimation.soh_model import SOHModel
 from cellfade.prognosis.records.history import MIN_CYCLES, as_record, prepare
 from cellfade.prognosis.records.messages import amount, cycle_list, query_rating
 from cellfade.prognosis.records.sisters import query_size, true_sisters
+from cellfade.value_rules import check_value
 
 __all__ = [
     "MIN_ROWS",
@@ -89,14 +90,15 @@ def estimate(
     disguise. The capacities of the cycles in `leave_out` count as not measured, in a score too.
     No step is random, so `seed` has no effect.
     """
-    if not 0 < level < 1 or (rated_ah is not None and not rated_ah > 0):
-        raise InputError("level is a share between 0 and 1, and the rated capacity is positive")
+    check_value("level", level)
+    if rated_ah is not None:
+        check_value("rated_ah", rated_ah)
     cycle, measured_ah = as_record(cycles)
     named = np.isin(cycle, list(leave_out))
-    kin, warnings = true_sisters(cycles, sisters)
-    marks = _shared_marks(cycles, kin)
+    aged_sisters, warnings = true_sisters(cycles, sisters)
+    marks = _shared_marks(cycles, aged_sisters)
     unit = marks.get("capacity_unit", "Ah")
-    warnings += _query_sizes(cycles, kin, unit)
+    warnings += _query_sizes(cycles, aged_sisters, unit)
     cycles, measured_ah[named] = (
         cycles.assign(capacity_ah=cycles["capacity_ah"].mask(named)),
         np.nan,
@@ -106,7 +108,7 @@ def estimate(
         raise InputError(
             "every cycle has a measured capacity; to try it out, hide some with --train"
         )
-    teachers = [*kin.values(), cycles]
+    teachers = [*aged_sisters.values(), cycles]
     candidates = list(features) if features else candidate_features(teachers)
     ahead = not wanted.all() and np.median(cycle[wanted]) > cycle[~wanted].max()
     model = SOHModel(teachers, candidates, level, seed, ahead)
@@ -140,17 +142,19 @@ def estimate(
     return Estimate(table.assign(**marks), model.features, reference_ah, warnings, left_out)
 
 
-def _query_sizes(cycles: pd.DataFrame, kin: dict[str, Any], unit: str) -> list[str]:
+def _query_sizes(cycles: pd.DataFrame, aged_sisters: dict[str, Any], unit: str) -> list[str]:
     """Compare each sister with the cell, or with the first of them if it has no capacity."""
-    records = [(name, as_record(one)[1]) for name, one in [("", cycles), *kin.items()]]
+    records = [(name, as_record(one)[1]) for name, one in [("", cycles), *aged_sisters.items()]]
     sizes = [(name, np.nanmedian(own_ah)) for name, own_ah in records if np.isfinite(own_ah).any()]
     queries = (query_size(name, size_ah, sizes[0][1], unit) for name, size_ah in sizes[1:])
     return [query for query in queries if query]
 
 
-def _shared_marks(cycles: pd.DataFrame, kin: dict[str, Any]) -> dict[str, str]:
+def _shared_marks(cycles: pd.DataFrame, aged_sisters: dict[str, Any]) -> dict[str, str]:
     """The units of the estimate. A cell without capacities takes that of its sisters."""
-    measured = [one for one in (cycles, *kin.values()) if np.isfinite(as_record(one)[1]).any()]
+    measured = [
+        one for one in (cycles, *aged_sisters.values()) if np.isfinite(as_record(one)[1]).any()
+    ]
     units = sorted(set(map(capacity_unit, measured)))
     if len(units) > 1:
         raise InputError(f"the cell and its sisters need one unit, but have {' and '.join(units)}")

@@ -22,6 +22,7 @@ _FORWARD_STARTS = (1 / 2, 2 / 3, 5 / 6)  # shares of the rows; all later rows ar
 _TRUST_IN_CELLS, _TRUST_IN_CYCLES, _LEAST_SHARE = 8, 1, 0.02
 _HUBER_ROUNDS, _HUBER_MEDIANS = 5, 2  # in one cell's record, rests are outliers that tilt a line
 _CYCLE_WEIGHT, _CHANGE_WEIGHT = 3, 0.5  # in a kernel's distance, where other inputs weigh 1
+_RESIDUAL_DECIMALS = 6
 _WILD_READING = 4  # times a feature's usual distance from its recent median
 _FARTHEST_RANGES, _KERNEL_RANGES, _OUT_OF_RANGE = 10, 0.5, 0.05
 # Standard deviations, as shares of the capacity: per range that a feature leaves, per share of
@@ -67,7 +68,8 @@ class _Member:
             else:
                 gamma = 0.3 / max(near.std(axis=0).sum(), 1e-9)
                 self._kernel = KernelRidge(0.02, kernel="laplacian", gamma=gamma)
-            self._kernel.fit(near, residuals)
+            # Rounded, as the SVR's early stop amplifies the last digits that BLAS leaves.
+            self._kernel.fit(near, residuals.round(_RESIDUAL_DECIMALS))
         elif ahead:  # go on from where the cell last stood
             self._offset += np.median(residuals[-max(5, y.size // 20) :])
 

@@ -67,16 +67,16 @@ def make_examples(
             later = later[((np.arange(_POINTS) + 0.5) / _POINTS * later.size).astype(int)]
             future, true_ah = record.cycle[later], record.capacity_ah[later]
             ahead = (future - history.cycle[-1]) / history.span
-            kin = draw_sisters(others, rng.choice(_SISTER_COUNTS), rng)
+            drawn_sisters = draw_sisters(others, rng.choice(_SISTER_COUNTS), rng)
             lines = (trend.fit_line(history, start) for start in (0, 0.75))
             baselines_ah = [line.end_ah - line.rate_ah * ahead for line in lines]
             baselines_ah.append(
-                history.present_ah - from_sisters.median_fade_ah(history, future, kin)
+                history.present_ah - from_sisters.median_fade_ah(history, future, drawn_sisters)
             )
             errors = (np.maximum(baselines_ah, 0) - true_ah) / history.initial_ah
             shape = trend.shape_of(history)
             fade = (history.present_ah - true_ah) / history.initial_ah
-            match = from_sisters.match_sisters(history, shape, ahead, kin)
+            match = from_sisters.match_sisters(history, shape, ahead, drawn_sisters)
             rmse = tuple(np.sqrt(np.mean(errors**2, axis=1)))
             examples.append(Example(family, lab, shape, ahead, fade, match, rmse))
     return examples

@@ -17,6 +17,7 @@ from cellfade.prognosis.records.ageing import after_large_jumps
 from cellfade.prognosis.records.history import MIN_CYCLES, REASONS, History, Keep, measured, prepare
 from cellfade.prognosis.records.messages import amount, cycle_list, query_rating
 from cellfade.prognosis.records.sisters import in_units_of, true_sisters
+from cellfade.value_rules import check_value
 
 MAX_HORIZON = 1_000_000
 _DEFAULT_SPANS = 3
@@ -173,20 +174,19 @@ def forecast(
         horizon = np.ceil(history.now % 1 + horizon) if horizon % 1 else horizon
     if not 1 <= horizon <= MAX_HORIZON or horizon % 1:
         raise InputError(f"the horizon must be a whole number of cycles from 1 to {MAX_HORIZON:,}")
-    for name, share in (("level", level), ("eol", eol)):
-        if not 0 < share < 1:
-            raise InputError(f"{name} is a share between 0 and 1, such as 0.8, not {share}")
-    if rated_ah is not None and not 0 < rated_ah < np.inf:
-        raise InputError(f"the rated capacity must be positive, not {rated_ah}")
+    check_value("level", level)
+    check_value("eol", eol)
+    if rated_ah is not None:
+        check_value("rated_ah", rated_ah)
 
     future = history.now // 1 + np.arange(1.0, horizon + 1)
     records, warnings = true_sisters(capacity_ah, sisters)
-    kin = _prepare_sisters(records, history, warnings)
+    aged_sisters = _prepare_sisters(records, history, warnings)
     numbers = method if isinstance(method, Numbers) else None
     if numbers is None and method != "cellfade":
-        band = other_forecast(method, history, future, kin, level, seed, budget)
-    elif kin:
-        band = sister_forecast(history, future, kin, level, numbers)
+        band = other_forecast(method, history, future, aged_sisters, level, seed, budget)
+    elif aged_sisters:
+        band = sister_forecast(history, future, aged_sisters, level, numbers)
     else:
         band = trend_forecast(history, future, level, numbers)
     columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
@@ -199,7 +199,7 @@ def forecast(
         end = Cycles(*(metrics.end_of_life(curve, threshold_ah, future) for curve in band))
         status = "not reached" if end.expected is None else "reached"
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
-    if kin and not (numbers or name == "cellfade" or takes_sisters(method)):
+    if aged_sisters and not (numbers or name == "cellfade" or takes_sisters(method)):
         warnings.append(f"{name} does not use sisters")
     warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
     warnings += _doubts_about(history, capacity_ah, leave_out)

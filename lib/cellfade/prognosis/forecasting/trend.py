@@ -96,5 +96,5 @@ def trend_forecast(
 
 
 def trend_curve(history: History, future: np.ndarray) -> np.ndarray:
-    """The forecast without its band."""
+    """The forecast without its band. Released programs may call it."""
     return trend_forecast(history, future, 0.9).centre_ah
