@@ -50,6 +50,23 @@ def test_a_changed_constant_and_a_new_optimizer_reach_the_workers(monkeypatch):
     assert restored.box.tolist() == [(0.01, 100)] * 2 and not restored.known.any()
 
 
+def test_a_dask_worker_has_its_own_constants_again_after_a_sweep(monkeypatch):
+    def constants(seed=0):
+        from cellfade.papers import pipelines
+
+        return {"box": pipelines.BOX, "added": hasattr(pipelines, "ADDED")}
+
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("cellfade.papers.pipelines.BOX", (1, 2))
+    monkeypatch.setattr("cellfade.papers.pipelines.ADDED", 1, raising=False)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=3, **local) as cluster:
+        during = cellfade.sweep(constants, scheduler=cluster.scheduler_address, seed=range(30))
+        with cluster.get_client() as client:
+            after = client.submit(constants).result()
+    assert set(during.box) == {(1, 2)} and after == {"box": (0.01, 100), "added": False}
+
+
 def test_a_shared_step_runs_once_per_sweep_and_no_result_outlives_it():
     calls = []
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from cellfade import old_names
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `cellfade --help` does not wait for the scientific stack.
 # __init__.pyi lists them for type checkers.

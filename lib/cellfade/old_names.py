@@ -73,8 +73,6 @@ MODULES = {
     "workspace.controls": "study.controls",
     "workspace.entries": "study.notebook_records",
     "workspace.execute": "runner.execute",
-    "workspace.fork_server": "runner.fork_server",
-    "workspace.kernels": "runner.kernels",
     "workspace.ledger": "study.ledger",
     "workspace.pages": "runner.pages",
     "workspace.parameters": "runner.parameters",
@@ -89,6 +87,7 @@ MODULES = {
 # Names that left a module, and the module that has them now.
 _MEMBERS = {
     "cellfade.datasets.open_cell": "cellfade.readers.cell",
+    "cellfade.datasets.read_cell": "cellfade.readers.cell",
     "cellfade.prognosis.figures.scoreboard_figure": "cellfade.plots.findings",
     "cellfade.runner.parameters.check_value": "cellfade.value_rules",
 }
@@ -97,7 +96,8 @@ _NEW_NAMES = {f"cellfade.{old}": f"cellfade.{new}" for old, new in MODULES.items
 
 
 def install() -> None:
-    sys.meta_path.append(_Importer())  # last, so that it never hides a file
+    # First, as the __pycache__ that git leaves of a gone package would pass for that package.
+    sys.meta_path.insert(0, _Importer())
 
 
 def moved_from(module: str) -> Callable[[str], Any]:

@@ -2,11 +2,13 @@
 
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, wraps
 from importlib import import_module
 from itertools import product
+from threading import Lock
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID, uuid4
 
@@ -14,8 +16,9 @@ import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import ThreadpoolController
 
-from cellfade.errors import InputError
+from cellfade.errors import InputError, describe
 
+CONNECT_LIMIT_S = 10
 # A worker imports these afresh, so a constant that the caller changed there has to travel.
 _TUNABLE = ("cellfade.papers", "cellfade.optimizers", "cellfade.models")
 # What `once_per_sweep` has worked out in the sweep that is running, if one is.
@@ -90,26 +93,63 @@ def _known_in(sweep_id: UUID) -> dict[tuple[UUID, bytes], Any]:
 
 def _constants() -> dict[str, dict[str, Any]]:
     return {
-        name: {key: value for key, value in vars(module).items() if _is_constant(key)}
+        name: _constants_among(vars(module))
         for name, module in list(sys.modules.items())
         if name.startswith(_TUNABLE) and name == module.__name__  # not again by an old name
     }
 
 
-def _is_constant(name: str) -> bool:
-    return name.isupper() and not name.startswith("_")
+def _constants_among(names: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in names.items() if key.isupper() and key[0] != "_"}
 
 
 def _call(
     trial: Callable[..., Any], case: dict[str, Any], constants: dict[str, dict], sweep_id: UUID
 ) -> Any:
-    for name, values in constants.items():
-        vars(import_module(name)).update(values)
     outside = _known.set(_known_in(sweep_id))
     try:
-        return trial(**case)
+        with _loan.of(constants):
+            return trial(**case)
     finally:
         _known.reset(outside)
+
+
+class _Loan:
+    """A worker has the caller's constants while any of its threads runs a trial, and no longer."""
+
+    def __init__(self) -> None:
+        self._lock, self._trials = Lock(), 0
+        self._own: dict[str, dict[str, Any]] = {}
+
+    @contextmanager
+    def of(self, constants: dict[str, dict[str, Any]]) -> Iterator[None]:
+        modules = {name: vars(import_module(name)) for name in constants}
+        with self._lock:
+            self._trials += 1
+            for name, values in constants.items():
+                if name not in self._own:
+                    self._own[name] = _constants_among(modules[name])
+                modules[name].update(values)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._trials -= 1
+                while self._own and not self._trials:
+                    name, own = self._own.popitem()
+                    module = vars(sys.modules[name])
+                    for added in _constants_among(module).keys() - own.keys():
+                        del module[added]
+                    module.update(own)
+
+
+_loan = _Loan()
+
+
+def check_scheduler(address: str | None) -> None:
+    """Refuse a scheduler that cannot be reached, before any work is done."""
+    if address:
+        _dask_client(address).close()
 
 
 def _dask_client(address: str) -> Any:
@@ -117,4 +157,10 @@ def _dask_client(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise InputError('a scheduler needs Dask: pip install ".[dask]" in the checkout') from error
-    return Client(address)
+    try:
+        return Client(address, timeout=CONNECT_LIMIT_S)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({describe(error)}); "
+            "give an address such as tcp://127.0.0.1:8786"
+        ) from error

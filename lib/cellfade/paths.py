@@ -7,6 +7,18 @@ _PACKAGE = Path(__file__).resolve().parent
 IN_CHECKOUT = not (_PACKAGE / "_bundled").is_dir()
 # A wheel carries its own copy of notebooks/, data/ and figures/.
 HOME = _PACKAGE.parents[1] if IN_CHECKOUT else _PACKAGE / "_bundled"
+# `cellfade replicate` names its staging folder in this variable.
+RUN_FOLDER_VARIABLE = "CELLFADE_RUN_FOLDER"
+
+
+def results_home() -> Path:
+    """Where a full run goes, unless it is sent elsewhere. Other runs go into its runs/."""
+    return HOME if IN_CHECKOUT else Path("cellfade-results")
+
+
+def run_folder() -> Path:
+    """Where a notebook's results go, unless it is given a folder."""
+    return Path(os.environ.get(RUN_FOLDER_VARIABLE) or results_home() / "runs" / "notebooks")
 
 
 def raw_folder() -> Path:

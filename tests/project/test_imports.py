@@ -8,6 +8,8 @@ import sys
 
 import nbformat
 
+import cellfade
+from cellfade.old_names import MODULES
 from cellfade.paths import HOME
 
 SHARED = {
@@ -17,6 +19,7 @@ SHARED = {
     "metrics",
     "old_names",
     "parallel",
+    "portable",
     "paths",
     "value_rules",
 }
@@ -33,12 +36,19 @@ MAY_IMPORT = dict.fromkeys(SHARED, set()) | {
     "study": STUDY,
     "readers": {"cells", "datasets"},
     "prognosis": {"cells", "datasets", "papers", "plots", "readers"},
-    "runner": {"datasets", "models", "study"},
+    "runner": {"datasets", "study"},
     "cli": STUDY | OWN_CELLS | {"runner"},
     "__main__": {"cli"},
 }
 # The one way from the study into the other half: NASA's raw files.
 RAW_FILES = ("datasets", "cellfade.readers.nasa")
+
+
+def home(module, name):
+    if module == "cellfade" and name in cellfade._HOMES:
+        return f"cellfade.{cellfade._HOMES[name]}"
+    assert f"{module}.{name}".removeprefix("cellfade.") not in MODULES, f"{name} is an old name"
+    return f"{module}.{name}"
 
 
 def imports():
@@ -53,7 +63,8 @@ def imports():
             if isinstance(node, ast.Import):
                 graph[name] |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
-                graph[name] |= {f"{node.module}.{alias.name}" for alias in node.names}
+                assert not node.level, f"{name} has a relative import"
+                graph[name] |= {home(node.module, alias.name) for alias in node.names}
     return {
         name: {one if one in graph else one.rpartition(".")[0] or one for one in used}
         for name, used in graph.items()

@@ -92,3 +92,17 @@ def test_a_broken_workflow_fails_the_schema(tmp_path):
     broken.write_text(text_of(WORKFLOW).replace("runs-on:", "run-on:"), encoding="utf-8")
     checked = check_schema(broken)
     assert checked.returncode == 1 and "'runs-on' is a required property" in checked.stdout
+
+
+def test_the_workflow_tests_each_python_that_we_promise():
+    matrix = yaml.safe_load(text_of(WORKFLOW))["jobs"]["test"]["strategy"]["matrix"]["python"]
+    allowed = yaml.safe_load(text_of("environment.yml"))["dependencies"][0].removeprefix("python")
+    assert matrix == list(SpecifierSet(allowed).filter(f"3.{minor}" for minor in range(8, 20)))
+
+
+def test_a_clone_that_wants_crlf_can_start_the_script(tmp_path):
+    if not (HOME / ".git").exists():
+        pytest.skip("this copy is no git clone")
+    checkout = ["git", "-c", "core.autocrlf=true", "checkout-index", f"--prefix={tmp_path}/"]
+    subprocess.run([*checkout, "run_all.sh"], cwd=HOME, check=True)
+    assert b"usage" in subprocess.check_output([tmp_path / "run_all.sh", "--help"])

@@ -4,7 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
-import tomllib
+from importlib.metadata import version
 
 import pytest
 import yaml
@@ -25,9 +25,8 @@ COMMANDS = ["replicate", "check", "fetch", "cycles", "forecast", "estimate", "be
 
 
 def test_the_version_is_the_same_everywhere():
-    project = tomllib.loads((HOME / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     citation = yaml.safe_load((HOME / "CITATION.cff").read_text(encoding="utf-8"))
-    assert project["version"] == citation["version"] == cellfade.__version__
+    assert version("cellfade") == citation["version"] == cellfade.__version__
 
 
 def test_help_loads_no_scientific_library():

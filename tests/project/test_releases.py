@@ -2,8 +2,12 @@
 
 import ast
 import pickle
+import shutil
+import subprocess
+import sys
 from importlib import import_module
 
+import pandas as pd
 import papermill
 import pytest
 
@@ -12,6 +16,8 @@ from cellfade import old_names
 from cellfade.paths import HOME
 
 RELEASES = ("5ff18ad", "75494e3")
+# Processes that ran the notebooks before papermill did, and the entry point.
+NO_INTERFACE = ("fork_server", "kernels", "__main__")
 TINY = {"seeds": 1, "budget": 0.02, "out": "out"}
 NOTEBOOKS = [
     (release, f"0{number}") for release, count in zip(RELEASES, (8, 9)) for number in range(count)
@@ -35,7 +41,7 @@ def is_list_of_exports(node):
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_name_is_still_there(released, release):
     lib, missing = released(release) / "lib", []
-    paths = [path for path in lib.rglob("*.py") if path.stem != "__main__"]
+    paths = [path for path in lib.rglob("*.py") if path.stem not in NO_INTERFACE]
     for path in paths:
         name = ".".join(path.relative_to(lib).with_suffix("").parts).removesuffix(".__init__")
         module = import_module(name)
@@ -52,6 +58,12 @@ def test_an_old_name_is_the_module_itself():
     with pytest.raises(ModuleNotFoundError):
         import_module("cellfade.workspace.absent")
     assert pickle.loads(b"ccellfade.forecasting.outlook\nforecast\n.") is cellfade.forecast
+
+
+def test_an_old_name_is_an_attribute_of_its_package():
+    lines = ["import cellfade, cellfade.readers, cellfade.models, cellfade.plots"]
+    lines += [f"cellfade.{old}" for old in old_names.MODULES]
+    subprocess.run([sys.executable, "-c", "\n".join(lines)], check=True)
 
 
 def test_a_constant_that_is_changed_by_its_old_name_reaches_the_run(monkeypatch):
@@ -82,3 +94,14 @@ def test_a_copy_of_a_released_notebook_still_runs(released, tmp_path, monkeypatc
     shown = [output.get("data", {}) for cell in ran.cells for output in cell.get("outputs", [])]
     assert any("image/png" in data for data in shown)
     assert "out" not in accepted or list((tmp_path / "out").rglob("*.png"))
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_released_results_folder_opens_whole(released, tmp_path, cli, release):
+    stored = released(release) / "figures"
+    shutil.copytree(stored, tmp_path / "figures")
+    status, _, err = cli("replicate", "00", "--out", tmp_path)
+    assert status == 0, err
+    for name in ("claims.csv", "statements.csv"):
+        before, after = (pd.read_csv(one / name) for one in (stored, tmp_path / "figures"))
+        pd.testing.assert_frame_equal(after[list(before)], before)

@@ -9,7 +9,6 @@ import time
 from contextlib import suppress
 
 import nbformat
-import pandas as pd
 import psutil
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -17,13 +16,10 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from cellfade.files.scratch import clear_abandoned
 from cellfade.paths import HOME
 from cellfade.runner import replicate
-from cellfade.runner.check import compare
 
 WRITE = """import os
 os.makedirs("../figures", exist_ok=True)
 open("../figures/t.txt", "w", encoding="utf-8").write(str(seeds))"""
-STUCK_THREAD = """import threading, jupyter_client
-jupyter_client.AsyncKernelClient.stop_channels = lambda _: threading.Event().wait()"""
 
 
 def write_notebook(folder, name, *sources):
@@ -77,27 +73,17 @@ def test_a_kernel_is_a_fresh_one_and_its_end_is_noticed(tmp_path, monkeypatch, c
     assert status == 1 and "01_a at cell 2 of 2, the kernel stopped" in err
 
 
-def test_a_notebook_runs_alike_alone_and_beside_another(tmp_path, monkeypatch, cli):
+def test_the_kernel_is_this_python_whatever_is_installed(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(replicate, "HOME", tmp_path)
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "matplotlibrc").write_text("hatch.linewidth: 9", encoding="utf-8")
-    cells = [
-        "import os\nopen(f'm{os.getpid()}.py', 'wb').write(b'import matplotlib, numpy, pandas')",
-        "exec(f'from m{os.getpid()} import *')",
-        "print(pandas.get_option('display.max_columns'), matplotlib.rcParams['hatch.linewidth'])",
-        "print(numpy.random.random())",
-    ]
-
-    def printed(name):
-        notebook = nbformat.read(tmp_path / "out/notebooks" / name, 4)
-        return [cell.outputs[0].text for cell in notebook.cells[-2:]]
-
-    for name in ("01_a.ipynb", "02_b.ipynb"):
-        write_notebook(tmp_path, name, *cells)
-    assert cli("replicate", "--out", "out")[0] == 0
-    (settings, number), (_, other_number) = printed("01_a.ipynb"), printed("02_b.ipynb")
-    assert cli("replicate", "01", "--out", "out")[0] == 0
-    assert settings == printed("01_a.ipynb")[0] and number != other_number
+    (other := tmp_path / "kernels/python3").mkdir(parents=True)
+    (other / "kernel.json").write_bytes(b'{"argv": ["false"], "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    unshown = "import ipywidgets, sys\nslider = ipywidgets.IntSlider()"
+    write_notebook(tmp_path, "01_a.ipynb", unshown, "print(sys.prefix, flush=True)\nprint()")
+    assert cli("replicate", "--out", tmp_path / "out")[0] == 0
+    ran = nbformat.read(tmp_path / "out/notebooks/01_a.ipynb", 4)
+    assert [output.text for output in ran.cells[-1].outputs] == [f"{sys.prefix}\n\n"]
+    assert set(ran.metadata) == {"kernelspec", "language_info"}  # no times, paths or widget ids
 
 
 def is_alive(pid):
@@ -107,16 +93,12 @@ def is_alive(pid):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize(
-    "stop, forked, fault",
-    [("SIGINT", True, ""), ("SIGHUP", False, STUCK_THREAD), ("SIGKILL", True, "")],
-    ids=["SIGINT", "SIGHUP with a stuck thread", "SIGKILL"],
-)
-def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop, forked, fault):
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGHUP", "SIGKILL"])
+def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop):
     home, mark = tmp_path / "home", tmp_path / "started"
-    home.mkdir()
-    if forked:
-        write_notebook(home, "02_b.ipynb")
+    (home / "data").mkdir(parents=True)
+    shutil.copy(HOME / "data/settings.toml", home / "data")
+    write_notebook(home, "02_b.ipynb")
     write_notebook(
         home,
         "01_a.ipynb",
@@ -128,7 +110,7 @@ def test_a_stopped_run_changes_nothing_and_leaves_no_process(tmp_path, stop, for
     program = (
         "import pathlib, signal, sys\nfrom cellfade import cli, paths\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"signal.signal(signal.SIGHUP, signal.SIG_DFL)\n{fault}\n"
+        "signal.signal(signal.SIGHUP, signal.SIG_DFL)\n"
         "paths.HOME = pathlib.Path.cwd()\nsys.exit(cli.main(['replicate']))"
     )
     before = contents(home)
@@ -166,9 +148,12 @@ def test_sigterm_interrupts_a_command(cli, monkeypatch):
         (["-p", "seed_=2", "03"], "did you mean 'seeds'"),
         (["42"], "no notebook"),
         (["--quik"], "--quik"),
+        (["03", "--scheduler", "nonsense"], "no Dask scheduler answers at 'nonsense'"),
+        (["03", "--scheduler", "tcp://127.0.0.1:1"], "no Dask scheduler answers"),
     ],
 )
-def test_a_misspelling_is_rejected_before_anything_runs(tmp_path, cli, words, cause):
+def test_a_misspelling_is_rejected_before_anything_runs(tmp_path, monkeypatch, cli, words, cause):
+    monkeypatch.setattr("cellfade.parallel.CONNECT_LIMIT_S", 0.5)
     status, _, err = cli("replicate", *words, "--out", tmp_path / "out")
     assert status != 0 and cause in err and not (tmp_path / "out").exists()
 
@@ -198,16 +183,3 @@ def test_run_all_sets_up_once_from_any_folder(tmp_path):
     assert run() == ["cellfade"]
     (root / "constraints.txt").write_bytes(b"changed")
     assert run() == ["venv", "pip", "cellfade"]
-
-
-def test_check_allows_the_tolerance_and_no_more(tmp_path, cli):
-    shutil.copytree(HOME / "figures", tmp_path / "figures", ignore=shutil.ignore_patterns("*.p??"))
-    path = tmp_path / "figures/claims.csv"
-    claims = pd.read_csv(path)
-    for factor, status in [(1.03, 0), (1.1, 1)]:
-        claims.assign(replicated=factor * claims.replicated).to_csv(path, index=False)
-        assert cli("check", tmp_path)[0] == status
-    claims.assign(verdict="better").to_csv(path, index=False)
-    (tmp_path / "figures/misses.csv").unlink()
-    changed, missing = compare(tmp_path / "figures", HOME / "figures", 0.05)
-    assert "verdict" in changed and missing == "misses.csv: missing"

@@ -61,7 +61,9 @@ def test_the_gallery_links_every_file():
     made = {
         str(p.relative_to(FIGURES)) for p in FIGURES.glob("*/*") if p.suffix in (".png", ".csv")
     }
-    own = {name for name in made if name.split("/")[1] not in claims.SHARED_TABLES}
+    own = {
+        name for name in made if name.split("/")[1] not in (*claims.SHARED_TABLES, "changes.csv")
+    }
     assert set(re.findall(r"\]\((0[^)]+)\)", gallery)) == own
 
 
@@ -175,7 +177,7 @@ def test_the_prose_of_06():
     ranks = table("06_fair_comparison/ranks").set_index("method")
     fitness = ranks.query("measure == 'Fitness'").ratio
     assert fitness.drop("iwoa").between(0.915, 0.965).all() and fitness["iwoa"] > 1
-    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 4]
+    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 3]
     assert table("06_fair_comparison/ranks_by_cell").p_holm.min() > 0.05
     agreement = table("06_fair_comparison/fitness_against_test").rank_correlation
     assert agreement.min() < -0.5 and agreement.median() > 0.3

@@ -33,30 +33,31 @@ _MARKED_JSON_FORMAT = 2  # for records that are not in Ah and whole cycles
 
 
 def replicate(arguments: Namespace) -> None:
+    from cellfade.parallel import check_scheduler
+    from cellfade.runner import check as checking
     from cellfade.runner import replicate as runner
-    from cellfade.runner.parameters import defaults, parse
-    from cellfade.runner.publish import ran_unchanged
+    from cellfade.runner.parameters import parse
 
     notebooks = runner.select(arguments.notebooks)
     parameters = parse(dict(arguments.parameter), notebooks)
-    # Only the full, unchanged experiment may replace the results of one.
-    home = paths.HOME if paths.IN_CHECKOUT else Path("cellfade-results")
-    trial = "quick" if arguments.quick else "custom" if parameters else None
-    out = arguments.out or home
-    if trial and not arguments.out:
-        changed = {*parameters, *(runner.QUICK if arguments.quick else [])}
-        affected = (path for path in notebooks if changed & defaults(path).keys())
-        if paths.IN_CHECKOUT or any(ran_unchanged(home / "notebooks" / p.name) for p in affected):
-            out = home / "runs" / trial
+    out = arguments.out or runner.default_out(notebooks, parameters, arguments.quick)
+    is_full = runner.is_full_run(notebooks, parameters, arguments.quick)
     if arguments.scheduler:
         parameters["scheduler"] = arguments.scheduler
+    check_scheduler(parameters.get("scheduler"))
+    if out.resolve() == paths.HOME:
+        checking.keep_shipped_tables()
     runner.replicate(notebooks, out, parameters, arguments.quick)
+    if is_full:
+        say(checking.summary(out))
 
 
 def check(arguments: Namespace) -> int:
-    from cellfade.runner.check import compare
+    from cellfade.runner.check import compare, reference_figures
 
-    problems = compare(arguments.path / "figures", paths.HOME / "figures", arguments.tolerance)
+    fresh = (arguments.path or paths.results_home()) / "figures"
+    with reference_figures() as stored:
+        problems = compare(fresh, stored, arguments.tolerance)
     say(*problems, f"{len(problems)} table(s) differ by more than {arguments.tolerance:.0%}")
     return int(bool(problems))
 

@@ -49,8 +49,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_pairs(add, "-p", "--parameter", metavar="NAME=VALUE", help="set a notebook parameter")
     add("--scheduler", metavar="ADDRESS", help="run the sweeps on this Dask scheduler")
 
-    add = command("check", "compare a fresh full run with the stored tables", "runs/fresh")
-    add("path", type=Path, metavar="DIR", help="the --out folder of `cellfade replicate`")
+    add = command("check", "compare a fresh full run with the committed tables", "runs/fresh")
+    add("path", type=Path, nargs="?", metavar="DIR", help="the run's --out folder, if it had one")
     add("--tolerance", type=float, default=0.05, help="relative (default: 0.05)")
 
     add = command("fetch", "download, verify and unpack NASA's archive (210 MB)", "--out nasa")

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from cellfade.errors import InputError, describe
 from cellfade.files.writing import atomic
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -35,6 +36,14 @@ def csv_text(table: pd.DataFrame, digits: int | None = None) -> str:
         guarded[name] = guarded[name].map(guard_text)
     style = f"%.{digits}g" if digits else None
     return guarded.to_csv(index=False, lineterminator="\n", float_format=style)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """A CSV file that a run wrote."""
+    try:
+        return pd.read_csv(path)
+    except ValueError as error:  # also pandas' own errors, and those of decoding
+        raise InputError(f"{path}: cannot be read as a table ({describe(error)})") from error
 
 
 def write_text(text: str, path: Path | str) -> None:

@@ -2,3 +2,7 @@
 
 The stages are `formats`, `tables`, `samples` and `cycles`; `notation` serves them all.
 """
+
+from cellfade.old_names import moved_from
+
+__getattr__ = moved_from(__name__)

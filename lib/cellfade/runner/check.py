@@ -1,15 +1,70 @@
-"""Compare a fresh run's tables with the stored ones."""
+"""Compare a fresh run's tables with the committed or shipped ones."""
 
+import io
+import shutil
+import subprocess
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from cellfade import paths
 from cellfade.errors import InputError
+from cellfade.files import read_table
+from cellfade.files.scratch import scratch_folder
 
+TOLERANCE = 0.05
 _NUMBER = r"[-+]?\d[\d.]*(?:e[-+]?\d+)?"
 _TINY = 1e-6
 _FLOOR = 0.005  # below the last digit that any of the papers prints for an SVR
+
+
+@contextmanager
+def reference_figures() -> Iterator[Path]:
+    """A folder with the tables as they were committed or shipped, which no run has replaced."""
+    figures = paths.HOME / "figures"
+    if not paths.IN_CHECKOUT:
+        yield figures
+    elif archive := _committed_tables():
+        with scratch_folder() as folder:
+            archive.extractall(folder)
+            yield folder / "figures"
+    else:
+        yield keep_shipped_tables()
+
+
+def keep_shipped_tables() -> Path:
+    """A download without git has no other copy of its tables, so make one before the first run."""
+    kept, figures = paths.HOME / "runs" / "shipped", paths.HOME / "figures"
+    if paths.IN_CHECKOUT and figures.is_dir() and not kept.exists() and not _committed_tables():
+        with scratch_folder(paths.HOME) as folder:
+            shutil.copytree(figures, folder / kept.name, ignore=shutil.ignore_patterns("*.p??"))
+            kept.parent.mkdir(exist_ok=True)
+            (folder / kept.name).rename(kept)
+    return kept
+
+
+def summary(out: Path) -> str:
+    """One line on whether the full run in a folder reproduced the reference."""
+    with reference_figures() as stored:
+        names = [path.relative_to(stored) for path in stored.rglob("*.csv")]
+        if not names:
+            return "Not compared: this copy has no committed tables."
+        if problems := compare(out / "figures", stored, TOLERANCE):
+            return (
+                f"Not reproduced: {len(problems)} of the {len(names)} committed tables differ by "
+                f"more than {TOLERANCE:.0%}. `cellfade check {out}` lists them."
+            )
+        inexact = sum(_lines(out / "figures" / name) != _lines(stored / name) for name in names)
+    if inexact:
+        return (
+            f"Reproduced within {TOLERANCE:.0%}: {inexact} of the {len(names)} committed tables "
+            "differ in their digits, and no verdict does."
+        )
+    return f"Reproduced: all {len(names)} tables equal the committed ones, digit for digit."
 
 
 def compare(fresh: Path, stored: Path, tolerance: float) -> list[str]:
@@ -21,9 +76,25 @@ def compare(fresh: Path, stored: Path, tolerance: float) -> list[str]:
         name = path.relative_to(stored)
         if not (fresh / name).exists():
             problems.append(f"{name}: missing")
-        elif problem := _difference(pd.read_csv(fresh / name), pd.read_csv(path), tolerance):
-            problems.append(f"{name}: {problem}")
+            continue
+        try:
+            if problem := _difference(read_table(fresh / name), read_table(path), tolerance):
+                problems.append(f"{name}: {problem}")
+        except InputError as error:
+            problems.append(str(error))
     return problems
+
+
+def _committed_tables() -> zipfile.ZipFile | None:
+    command = ["git", "archive", "--format=zip", "HEAD", "--", "figures/*.csv"]
+    with suppress(OSError, subprocess.CalledProcessError):  # no git, or nothing of ours in it
+        done = subprocess.run(command, cwd=paths.HOME, capture_output=True, check=True)
+        return zipfile.ZipFile(io.BytesIO(done.stdout))
+    return None
+
+
+def _lines(path: Path) -> list[bytes]:
+    return path.read_bytes().splitlines()
 
 
 def _difference(fresh: pd.DataFrame, stored: pd.DataFrame, tolerance: float) -> str:

@@ -1,38 +1,32 @@
-"""Execute notebooks, several at once, without oversubscribing the cores."""
+"""Have papermill execute notebooks, several at once, without oversubscribing the cores."""
 
-import logging
+import json
 import os
+import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from threading import Thread
 from typing import Any
 
 import nbformat
+import papermill
 from joblib import cpu_count
-from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
-from nbclient.util import run_sync
-from papermill.iorw import load_notebook_node
-from papermill.parameterize import parameterize_notebook
 from papermill.translators import PythonTranslator, papermill_translators
 
 from cellfade.errors import InputError, say
 from cellfade.files.scratch import scratch_folder
 from cellfade.files.writing import writing_to
-from cellfade.paths import raw_folder
-from cellfade.runner.kernels import Launch, connected, launcher
+from cellfade.paths import RUN_FOLDER_VARIABLE, raw_folder
 from cellfade.runner.supervision import supervised
 
 CELL_TIME_LIMIT_S = 4 * 3600
+_START_LIMIT_S = 600  # an old or busy machine may take minutes to start a kernel
 _PROGRESS_EVERY_S = 20
 _POLL_S = 0.1
-_THREAD_END_LIMIT_S = 3
 _KERNEL = "python3"
-_SILENT = logging.Logger("cellfade.execute", logging.CRITICAL + 1)
+_WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 class NotebookFailed(InputError):
@@ -52,31 +46,22 @@ def execute_all(
     """
     at_once = max(min(len(jobs), cpu_count()), 1)
     waiting, finished, running = list(jobs), set[Path](), list[_Run]()
-    # An interrupt can come between any two steps here, so the threads share no lock with this one.
-    ended = SimpleQueue[_Run]()
     written, reported = list[Path](), time.monotonic()
-    with ExitStack() as stack:
-        temporary = stack.enter_context(scratch_folder())
-        stack.callback(_await_threads, running)
-        stack.enter_context(supervised())
-        environment = _environment(cpu_count() // at_once)
-        launch = stack.enter_context(launcher(folder, environment, len(jobs)))
-        stack.callback(_abandon, running)
+    with scratch_folder() as scratch, supervised():
+        environment = _environment(folder, _own_kernel(scratch), cpu_count() // at_once)
         while waiting or running:
             ready = [one for one in waiting if finished.issuperset((after or {}).get(one, []))]
             for source in ready[: at_once - len(running)]:
                 waiting.remove(source)
-                running.append(_Run(source, jobs[source], temporary, launch))
-                running[-1].start(ended)
+                running.append(_Run(source, jobs[source], scratch, folder, environment))
                 say(f"started  {source.stem}")
             while written:  # only now, so that no core waits for this
                 then(written.pop())
-            if run := _next_within_a_moment(ended):
+            time.sleep(_POLL_S)
+            for run in [run for run in running if run.process.poll() is not None]:
                 running.remove(run)
-                if run.failure:
-                    raise run.failure
                 written.append(folder / run.source.name)
-                _write(run.notebook, written[-1])
+                _write(run.result(), written[-1])
                 finished.add(run.source)
                 say(f"finished {run.source.stem} in {time.monotonic() - run.started:.0f} s")
             if running and time.monotonic() - reported > _PROGRESS_EVERY_S:
@@ -84,106 +69,81 @@ def execute_all(
                 say("         " + "; ".join(run.progress() for run in running))
 
 
-def _next_within_a_moment(ended: SimpleQueue["_Run"]) -> "_Run | None":
-    with suppress(Empty):
-        return ended.get(timeout=_POLL_S)
-    return None
-
-
-def _abandon(runs: list["_Run"]) -> None:
-    for run in runs:
-        run.abandoned = True
-
-
-def _await_threads(runs: list["_Run"]) -> None:
-    """A thread ends soon after its kernel. One that does not must not hold up the command."""
-    deadline = time.monotonic() + _THREAD_END_LIMIT_S
-    while any(run.is_busy for run in runs) and time.monotonic() < deadline:
-        time.sleep(_POLL_S)
-
-
-def _environment(cores: int) -> dict[str, str]:
-    # joblib's tracker frees what a stopped kernel held, and need not warn of it.
-    filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
-    return dict(os.environ) | {
-        "LOKY_MAX_CPU_COUNT": str(cores),
-        "PYTHONWARNINGS": ",".join(filter(None, filters)),
-        "OPENBLAS_NUM_THREADS": "1",
-        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # or ipykernel warns of its debugger
-        "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
-    }
-
-
-@dataclass(eq=False)
 class _Run:
-    """One notebook's execution. The kernel does the work, and a thread only talks to it."""
+    """One notebook, in a papermill process of its own."""
 
-    source: Path
-    parameters: dict[str, Any]
-    temporary: Path
-    launch: Launch
-    started: float = field(default_factory=time.monotonic)
-    is_busy: bool = False
-    abandoned: bool = False
-    failure: BaseException | None = None
-    begun: list[Any] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.notebook = _with_parameters(self.source, self.parameters)
-        self.code = [cell for cell in self.notebook.cells if cell.cell_type == "code"]
-        for cell in self.code:
-            cell.outputs, cell.execution_count = [], None
-
-    def start(self, ended: SimpleQueue["_Run"]) -> None:
-        def work() -> None:
-            try:
-                self._execute()
-            except BaseException as error:
-                self.failure = error
-            self.is_busy = False
-            ended.put(self)
-
-        self.is_busy = True
-        Thread(target=work, daemon=True).start()
+    def __init__(
+        self,
+        source: Path,
+        parameters: dict[str, Any],
+        scratch: Path,
+        folder: Path,
+        environment: dict[str, str],
+    ) -> None:
+        self.source, self.started = source, time.monotonic()
+        self._notebook = _with_parameters(source, parameters)
+        given, self._executed, self._log = (
+            scratch / f"{source.stem}.{ending}" for ending in ("in.ipynb", "out.ipynb", "log")
+        )
+        command = [sys.executable, "-m", "papermill", given.name, self._executed.name]
+        command += ["--kernel", _KERNEL, "--cwd", str(folder.resolve())]
+        command += [f"--start-timeout={_START_LIMIT_S}", f"--execution-timeout={CELL_TIME_LIMIT_S}"]
+        command += ["--log-output", "--no-progress-bar", "--no-request-save-on-cell-execute"]
+        with writing_to(scratch), self._log.open("wb") as log:
+            nbformat.write(self._notebook, given)
+            self.process = subprocess.Popen(
+                command,
+                cwd=scratch,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # out of reach of Ctrl-C, which the command handles
+            )
 
     def progress(self) -> str:
-        return f"{self.source.stem} at cell {max(len(self.begun), 1)} of {len(self.code)}"
+        begun = re.findall(r"^Executing Cell (\d+)-", self._logged(), re.MULTILINE)
+        is_code = [cell.cell_type == "code" for cell in self._notebook.cells]
+        reached = sum(is_code[: int(begun[-1])]) if begun else 0
+        return f"{self.source.stem} at cell {max(reached, 1)} of {sum(is_code)}"
 
-    def _execute(self) -> None:
-        try:
-            run_sync(self._run_cells)()
-        except CellExecutionError as error:
-            if (error.ename, error.evalue) not in (("SystemExit", ""), ("SystemExit", "0")):
-                cell = self.begun[-1]
+    def result(self) -> Any:
+        """The executed notebook, once the process has ended."""
+        if self.process.returncode == 0:
+            return nbformat.read(self._executed, 4)
+        for cell in nbformat.read(self._executed, 4).cells if self._executed.exists() else []:
+            for error in (one for one in cell.get("outputs", []) if one.output_type == "error"):
                 where = f"In [{cell.execution_count}] ({cell.source.strip().splitlines()[0]})"
                 cause = f"{error.ename}: {error.evalue}"
-                raise NotebookFailed(
-                    f"{self.source.name} failed in cell {where}: {cause}"
-                ) from None
-        except (CellTimeoutError, DeadKernelError, RuntimeError) as error:
-            raise NotebookFailed(f"{self.progress()}, the kernel stopped: {error}") from None
+                raise NotebookFailed(f"{self.source.name} failed in cell {where}: {cause}")
+        errors = re.findall(r"^[\w.]*Error: (.*)", self._logged(), re.MULTILINE)
+        cause = errors[-1] if errors else f"papermill ended with status {self.process.returncode}"
+        raise NotebookFailed(f"{self.progress()}, the kernel stopped: {cause}")
 
-    async def _run_cells(self) -> None:
-        client = NotebookClient(
-            self.notebook,
-            timeout=CELL_TIME_LIMIT_S,
-            record_timing=False,
-            on_cell_execute=self._begin,
-            log=_SILENT,
-        )
-        connection_file = self.temporary / f"{self.source.stem}.json"
-        async with connected(self.launch, connection_file) as kernel:
-            client.kc = kernel
-            info: Any = await client.async_wait_for_reply(kernel.kernel_info())
-            self.notebook.metadata.language_info = info["content"]["language_info"]
-            for index, cell in enumerate(self.notebook.cells):
-                await client.async_execute_cell(cell, index, len(self.begun) + 1)
-        client.set_widgets_metadata()
+    def _logged(self) -> str:
+        return self._log.read_text(encoding="utf-8", errors="replace")
 
-    def _begin(self, cell: Any, cell_index: int) -> None:
-        if self.abandoned:  # its kernel started too late to be stopped with the others
-            raise DeadKernelError("the run was stopped")
-        self.begun.append(cell)
+
+def _own_kernel(scratch: Path) -> Path:
+    """A folder for JUPYTER_PATH whose kernel is this Python, whatever others are installed."""
+    spec = {"display_name": "Python 3", "language": "python"}
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    file = scratch / "kernels" / _KERNEL / "kernel.json"
+    with writing_to(scratch):
+        file.parent.mkdir(parents=True)
+        file.write_text(json.dumps(spec | {"argv": command}), encoding="utf-8")
+    return scratch
+
+
+def _environment(folder: Path, kernels: Path, cores: int) -> dict[str, str]:
+    jupyter_path = [str(kernels), os.environ.get("JUPYTER_PATH")]
+    return dict(os.environ) | {
+        "JUPYTER_PATH": os.pathsep.join(filter(None, jupyter_path)),
+        "LOKY_MAX_CPU_COUNT": str(cores),
+        "OPENBLAS_NUM_THREADS": "1",
+        "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
+        RUN_FOLDER_VARIABLE: str(folder.resolve().parent),
+    }
 
 
 class _TupleTranslator(PythonTranslator):
@@ -195,18 +155,35 @@ class _TupleTranslator(PythonTranslator):
 
 
 def _with_parameters(source: Path, parameters: dict[str, Any]) -> Any:
+    """They go in here, because papermill's command line has no tuples."""
     papermill_translators.register(_KERNEL, _TupleTranslator)
-    notebook = load_notebook_node(str(source))
-    if not parameters:
-        return notebook
-    return parameterize_notebook(notebook, parameters, kernel_name=_KERNEL, language="python")
+    return papermill.execute_notebook(
+        str(source), None, parameters, prepare_only=True, kernel_name=_KERNEL, language="python"
+    )
 
 
 def _write(notebook: Any, target: Path) -> None:
-    """Without clock times and paths, a second run gives the same file."""
+    """Without what varies by run or by machine, the same results give the same file."""
     notebook.metadata.pop("papermill", None)
+    notebook.metadata.get("language_info", {}).pop("version", None)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    if not any(_WIDGET_VIEW in output.get("data", {}) for output in outputs):
+        notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
+        if cell.cell_type == "code":
+            cell.outputs = _with_streams_joined(cell.outputs)
     with writing_to(target):
         nbformat.write(notebook, target)
+
+
+def _with_streams_joined(outputs: list[Any]) -> list[Any]:
+    """A kernel sends printed text in as many pieces as its timing makes."""
+    joined: list[Any] = []
+    for output in outputs:
+        if joined and output.output_type == "stream" and joined[-1].get("name") == output.name:
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined

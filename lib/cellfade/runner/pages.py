@@ -1,6 +1,5 @@
 """Executed notebooks as linked HTML pages, for readers without Jupyter."""
 
-import gc
 import html
 import logging
 import re
@@ -14,7 +13,6 @@ from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 
 from cellfade.files import write_text
-from cellfade.runner.kernels import GC_THRESHOLD
 
 # nbconvert's page, less the scripts that it would fetch.
 _TEMPLATE = """{% extends "lab/index.html.j2" %}
@@ -63,12 +61,7 @@ def render_ahead(notebook: Path) -> None:
 @lru_cache(maxsize=16)
 def _render(name: str, content: bytes) -> str:
     notebook = nbformat.reads(content.decode("utf-8"), 4)
-    thresholds = gc.get_threshold()
-    gc.set_threshold(GC_THRESHOLD)
-    try:
-        return _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})[0]
-    finally:
-        gc.set_threshold(*thresholds)
+    return _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})[0]
 
 
 @cache

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cellfade import paths
 from cellfade.errors import InputError, describe, say
 from cellfade.files.scratch import kept_on_failure, kept_path, scratch_folder
 from cellfade.files.writing import writing_to
@@ -12,8 +13,8 @@ from cellfade.paths import HOME
 from cellfade.runner.execute import execute_all
 from cellfade.runner.pages import render_ahead, write_pages
 from cellfade.runner.parameters import check_names, defaults
-from cellfade.runner.publish import Destination, is_copy_beside
-from cellfade.study import claims
+from cellfade.runner.publish import Destination, is_copy_beside, ran_unchanged
+from cellfade.study import claims, settings
 from cellfade.value_rules import check_value
 
 QUICK = {"seeds": 2, "budget": 0.05}
@@ -48,6 +49,25 @@ def select(names: list[str]) -> list[Path]:
     return sorted(chosen) or study
 
 
+def default_out(notebooks: list[Path], parameters: dict[str, Any], quick: bool) -> Path:
+    """Only a run with the default settings may replace the results of one."""
+    home, edited = paths.results_home(), _edited(notebooks)
+    for path in edited:
+        say(f"{path.name} has other settings than data/settings.toml, so this run is kept apart.")
+    if not (quick or parameters or edited):
+        return home
+    changed = {*parameters, *(QUICK if quick else [])}
+    affected = (path for path in notebooks if changed & defaults(path).keys())
+    if paths.IN_CHECKOUT or any(ran_unchanged(home / "notebooks" / p.name) for p in affected):
+        return home / "runs" / ("quick" if quick else "custom")
+    return home
+
+
+def is_full_run(notebooks: list[Path], parameters: dict[str, Any], quick: bool) -> bool:
+    is_whole = {path.stem for path in notebooks} >= set(STUDY)
+    return is_whole and not (quick or parameters or _edited(notebooks))
+
+
 def replicate(
     notebooks: list[Path], out: Path, parameters: dict[str, Any], quick: bool = False
 ) -> None:
@@ -78,6 +98,11 @@ def replicate(
             _write_pages(notebooks, stage, destination)
             destination.publish(stage)
     say(f"Done. Open {out / 'html' / 'index.html'}")
+
+
+def _edited(notebooks: list[Path]) -> list[Path]:
+    """Those whose parameters cell was saved with other values."""
+    return [path for path in notebooks if settings.changed(path.stem, defaults(path))]
 
 
 def _present() -> list[Path]:
@@ -120,7 +145,7 @@ def _carry_verdicts(out: Path, stage: Path, notebooks: list[Path]) -> dict[Path,
     others = {path.stem for path in _study()} - {path.stem for path in notebooks}
     carried = {
         stage / table.relative_to(out): table.read_bytes()
-        for table in claims.paper_tables(out / "figures")
+        for table in [*claims.paper_tables(out / "figures"), *out.glob("figures/0*/changes.csv")]
         if table.parent.name in others
     }
     for copy, content in carried.items():

@@ -1,12 +1,13 @@
 """Published numbers beside ours, and the scoreboard. No model or search imports this module."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cellfade.files import write_csv
+from cellfade.files import read_table, write_csv
 from cellfade.paths import HOME
 from cellfade.study.verdicts import VERDICTS, verdict
 
@@ -97,7 +98,7 @@ def merge(figures: Path) -> None:
     """Join the papers' tables into figures/claims.csv, statements.csv and misses.csv."""
     for name in SHARED_TABLES:
         if paths := [path for path in paper_tables(figures) if path.name == name]:
-            write_csv(pd.concat(map(pd.read_csv, paths)), figures / name, digits=6)
+            write_csv(_joined(paths), figures / name, digits=6)
 
 
 def read_shared(figures: Path, name: str) -> tuple[pd.DataFrame, list[str]]:
@@ -109,7 +110,7 @@ def read_shared(figures: Path, name: str) -> tuple[pd.DataFrame, list[str]]:
         if path.name == name
     }
     borrowed = [notebook for notebook in found if not (figures / notebook / name).exists()]
-    return pd.concat(map(pd.read_csv, found.values()), ignore_index=True), borrowed
+    return _joined(found.values()), borrowed
 
 
 def scoreboard(claims: pd.DataFrame) -> pd.DataFrame:
@@ -151,6 +152,13 @@ def complete(claims: pd.DataFrame) -> pd.DataFrame:
         group=groups.reindex(pd.MultiIndex.from_frame(claims[KEYS])).to_numpy(),
         identifying=claims["identifying"].astype(object).fillna("no"),
     )
+
+
+def _joined(paths: Iterable[Path]) -> pd.DataFrame:
+    table = pd.concat(map(read_table, paths), ignore_index=True)
+    if "statement" in table:  # version 1 marks no central claim
+        table["central"] = table.reindex(columns=["central"])["central"].astype(object).fillna("no")
+    return table
 
 
 def _baseline(runs: pd.DataFrame, metric: str) -> float:

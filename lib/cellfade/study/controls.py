@@ -6,7 +6,9 @@ from typing import Any
 
 import ipywidgets as widgets
 from IPython import get_ipython
-from IPython.display import display
+from IPython.display import clear_output, display
+
+_PICTURE_HEIGHT = "380px"  # kept free while it is redrawn, so that the page does not jump
 
 
 def choice(label: str, options: Iterable[str], value: str | None = None) -> widgets.Widget:
@@ -33,7 +35,19 @@ def explore(show: Callable[..., None], **controls: widgets.Widget) -> None:
         show(**{name: control.value for name, control in controls.items()})
         return
     panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
-    display(widgets.VBox([panel, widgets.interactive_output(show, controls)]))
+    status = widgets.Label()
+
+    def redraw(**values: Any) -> None:
+        status.value = "Working…"
+        clear_output()  # at once, or the old picture would stand under the new settings
+        try:
+            show(**values)
+        finally:
+            status.value = ""
+
+    output = widgets.interactive_output(redraw, controls)
+    output.layout.min_height = _PICTURE_HEIGHT
+    display(widgets.VBox([panel, status, output]))
 
 
 def _has_a_reader() -> bool:

@@ -11,13 +11,14 @@ from cellfade.study import claims, readings
 from cellfade.study.notebook_records import Entries, running_cell
 from cellfade.study.readings import NUMBER
 from cellfade.study.tables import rounded
+from cellfade.study.verdicts import NOT_JUDGED
 
 
 class Ledger:
     """Entries are kept by name, so that a cell which runs again replaces its own."""
 
-    def __init__(self, paper: str) -> None:
-        self.paper = paper
+    def __init__(self, paper: str, judges: bool = True) -> None:
+        self.paper, self.judges = paper, judges
         self.items: dict[str, pd.DataFrame] = {}
         self.statements: Entries[dict[str, str]] = Entries()
         self.reasons: Entries[tuple[dict[str, str], str]] = Entries()
@@ -26,8 +27,16 @@ class Ledger:
         self.tried: dict[tuple, pd.DataFrame] = {}
 
     def judge(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
-        self.items[item] = self._marked(claims.judge(self.paper, item, runs))
+        self.items[item] = self._marked(self.trial_verdicts(item, runs))
         return self.items[item]
+
+    def trial_verdicts(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
+        """The verdicts that these runs would get. They are not kept."""
+        judged = claims.judge(self.paper, item, runs)
+        return judged if self.judges else judged.assign(verdict=NOT_JUDGED)
+
+    def answer(self, holds: bool) -> str:
+        return ("yes" if holds else "no") if self.judges else NOT_JUDGED
 
     def name_identifying(self, where: dict[str, str]) -> pd.DataFrame:
         """Add a rule, and return the published numbers that it names.
@@ -61,7 +70,7 @@ class Ledger:
 
     def misses(self) -> pd.DataFrame:
         judged = self.claims()
-        missed = judged[judged["verdict"] != "replicated"]
+        missed = judged[~judged["verdict"].isin(["replicated", NOT_JUDGED])]
         tried = dict(list(self._tried().groupby(NUMBER)))
         causes = [
             self._cause(miss, tried.get(tuple(miss[key] for key in NUMBER)))

@@ -1,6 +1,6 @@
 """What every notebook does besides its experiment: run seeds, and show and keep the results."""
 
-import platform
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -10,18 +10,19 @@ import pandas as pd
 from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 
-from cellfade import plots
-from cellfade.files import atomic, write_csv
+from cellfade import __version__, plots
+from cellfade.files import atomic, unguard_text, write_csv
 from cellfade.files.inputs import check_not_read
 from cellfade.parallel import sweep
-from cellfade.paths import HOME
+from cellfade.paths import HOME, RUN_FOLDER_VARIABLE, run_folder
 from cellfade.plots import findings
 from cellfade.study import claims, readings, scoreboard
 from cellfade.study.ledger import Ledger
+from cellfade.study.settings import Setting, changed, warning
 from cellfade.study.tables import IDENTIFYING_MARK, MARKS, rounded, show_table, side_by_side
 from cellfade.value_rules import check_value
 
-_LIBRARIES = ("cellfade", "numpy", "scipy", "scikit-learn", "pandas", "numba", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pandas", "numba", "matplotlib")
 _LABELS = ["cell", "method", "metric"]
 _SAW_TEST = {
     "tuning": "Ours saw the test cycles, in tuning or in the choice of features.",
@@ -40,17 +41,25 @@ class Study:
         scheduler: str = "",
         paper: str = "",
         budget: float | None = None,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        kind: str = "figures",
     ) -> None:
         """Refuses `seeds` or a `budget` that cannot be meant, before any work is done.
 
-        Unless it is given, the budget is the notebook's variable of that name.
+        Unless it is given, the budget is the notebook's variable of that name. `settings` are the
+        notebook's variables, to compare with its defaults. An empty `out` stands for the folder
+        `kind` of the run.
         """
         check_value("seeds", seeds)
         check_value("budget", _notebook_budget() if budget is None else budget)
         self.name, self.paper, self.seeds, self.scheduler = name, paper, range(seeds), scheduler
-        self.out = Path(out).expanduser()
+        self.out = Path(out).expanduser() if out else run_folder() / kind
         self.folder = self.out / name
-        self._ledger = Ledger(paper)
+        self.changes = announce_changes(name, settings or {})
+        self._ledger = Ledger(paper, judges=not any(one.is_stated for one in self.changes))
+        if not out and RUN_FOLDER_VARIABLE not in os.environ:
+            print(f"Figures and tables go to {self.folder.resolve()}")
 
     def sweep(self, trial: Callable[..., Any], **axes: Iterable[Any]) -> pd.DataFrame:
         """Run a trial for every combination of the axes and, unless given, every seed."""
@@ -124,6 +133,10 @@ class Study:
         show_table(_in_layout(sides, rows), note=note)
         return judged
 
+    def trial_verdicts(self, item: str, runs: pd.DataFrame) -> pd.DataFrame:
+        """The verdicts that an item would get from runs that are not of the kept reading."""
+        return self._ledger.trial_verdicts(item, runs)
+
     def leak_free(self, item: str, runs: pd.DataFrame, metric: str = "rmse") -> None:
         """Show one metric of a judged item under both protocols, with the leak-free baseline."""
         judged = self._ledger.items[item].query("metric == @metric").set_index(["cell", "method"])
@@ -145,7 +158,7 @@ class Study:
         for protocol, row in values.iterrows():
             listed = "; ".join(f"{name}: {rounded(float(value))}" for name, value in row.items())
             self.statement(words, holds[protocol], f"{what}. {listed}", protocol, central)
-        answers = holds.map({True: "yes", False: "no"})
+        answers = holds.map(self._ledger.answer)
         show_table(values.rename_axis("protocol").assign(holds=answers), note=f"{what}.")
 
     def statement(
@@ -161,7 +174,7 @@ class Study:
             "paper": self.paper,
             "statement": words,
             "protocol": protocol,
-            "holds": "yes" if holds else "no",
+            "holds": self._ledger.answer(holds),
             "evidence": evidence,
             "central": "yes" if central else "no",
         }
@@ -214,12 +227,30 @@ class Study:
         statements = pd.DataFrame(self._ledger.statements.values(), columns=columns)
         for name, rows in (("claims", judged), ("statements", statements), ("misses", misses)):
             self.table(name, rows, digits=6, show=False)
+        self.table("changes", pd.DataFrame(self.changes, columns=Setting._fields), show=False)
+        if not self._ledger.judges:
+            display(Markdown(warning(self.changes)))
+            return
         show_table(scoreboard.counts(judged).drop(columns="paper"))
         display(Markdown(scoreboard.misses_markdown(misses)))
+
+    def announce_changed_runs(self) -> None:
+        """Name the notebooks whose tables in this run's folder are not of their defaults."""
+        for path in sorted(self.out.glob("0*/changes.csv")):
+            rows = pd.read_csv(path, converters={"value": unguard_text, "default": unguard_text})
+            if changes := [Setting(*row) for row in rows.itertuples(index=False)]:
+                display(Markdown(f"> Notebook {path.parent.name}. {warning(changes)}"))
 
     def _output(self, name: str) -> Path:
         check_not_read(self.folder / name)
         return self.folder / name
+
+
+def announce_changes(notebook: str, settings: Mapping[str, Any]) -> list[Setting]:
+    """Say which of a notebook's settings are not those that its prose describes, if any."""
+    if changes := changed(notebook, settings):
+        display(Markdown(f"> {warning(changes)}"))
+    return changes
 
 
 def sketch(figure: Any) -> None:
@@ -236,7 +267,7 @@ def bounds_note(runs: pd.DataFrame, lead: str = "Ended on a bound") -> str:
 
 def versions() -> None:
     listed = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
-    display(Markdown(f"Python {platform.python_version()}, {listed}."))
+    display(Markdown(f"cellfade {__version__}, {listed}."))
 
 
 def _notebook_budget() -> float:

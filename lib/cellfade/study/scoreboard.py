@@ -3,12 +3,13 @@
 import pandas as pd
 
 from cellfade.study import claims
-from cellfade.study.verdicts import VERDICTS
+from cellfade.study.verdicts import NOT_JUDGED, VERDICTS
 
 
 def counts(judged: pd.DataFrame) -> pd.DataFrame:
     """Verdicts by paper and group. The numbers that chose a reading are counted apart."""
     judged = claims.complete(judged)
+    judged = judged[judged["verdict"] != NOT_JUDGED]
     column = judged["verdict"].where(judged["identifying"] == "no", "identifying")
     table = pd.crosstab([judged["group"], judged["paper"]], column)
     order = [(group, paper) for group in claims.GROUPS for paper in judged["paper"].unique()]

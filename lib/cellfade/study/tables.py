@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from IPython.display import display
 
-MARKS = {"replicated": "✓", "better": "↓", "close": "≈", "not replicated": "✗"}
+MARKS = {"replicated": "✓", "better": "↓", "close": "≈", "not replicated": "✗", "not judged": "?"}
 IDENTIFYING_MARK = "†"
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import t, wilcoxon
 
 VERDICTS = ["replicated", "better", "close", "not replicated"]
+NOT_JUDGED = "not judged"  # of an experiment that the paper did not run
 _LOWER_IS_BETTER = {"error", "count error", "generations", "test function"}
 _SLACK = 1e-9  # so that a value exactly on a limit is not lost to rounding
 

@@ -1,0 +1,50 @@
+"""Whether a notebook runs with the settings that its prose describes, and that its paper states."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cellfade.paths import HOME
+
+_FILE = HOME / "data" / "settings.toml"
+
+
+class Setting(NamedTuple):
+    name: str
+    value: str
+    default: str
+    is_stated: bool  # by the paper, so that another value makes another experiment
+
+
+def defaults(notebook: str) -> dict[str, dict[str, Any]]:
+    """A notebook's `stated` and `ours` settings, from data/settings.toml."""
+    return tomllib.loads(_FILE.read_text(encoding="utf-8")).get(notebook, {})
+
+
+def changed(notebook: str, values: Mapping[str, Any]) -> list[Setting]:
+    """Those of the values that are not the notebook's defaults."""
+    return [
+        Setting(name, _text(values[name]), _text(default), kind == "stated")
+        for kind, own in defaults(notebook).items()
+        for name, default in own.items()
+        if name in values and json.loads(_text(values[name])) != default
+    ]
+
+
+def warning(changes: list[Setting]) -> str:
+    """What a reader of a notebook with these changes must know, in Markdown."""
+    listed = ", ".join(f"`{one.name} = {one.value}` (default `{one.default}`)" for one in changes)
+    text = f"**Changed settings:** {listed}. The prose on this page describes the defaults."
+    if any(one.is_stated for one in changes):
+        text += " The paper did not run this experiment, so it gets no verdict."
+    return text
+
+
+def _text(value: Any) -> str:
+    """As JSON, in which a tuple equals a list."""
+    return json.dumps(
+        value, default=lambda odd: odd.tolist() if isinstance(odd, np.generic) else str(odd)
+    )

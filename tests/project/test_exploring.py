@@ -1,0 +1,97 @@
+"""Running a notebook by hand, or with other settings, harms nothing and misleads nobody."""
+
+import os
+import shutil
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import nbformat
+import pandas as pd
+import pytest
+
+from cellfade.paths import HOME
+from cellfade.runner import replicate
+from cellfade.runner.parameters import defaults
+from cellfade.study import controls, settings
+
+WITH_PROSE = [path for path in replicate.select([]) if "your_own" not in path.name]
+
+
+@pytest.fixture
+def clone(tmp_path):
+    """A copy of the project, and a function that runs a tool there."""
+    root = tmp_path / "clone"
+    for name in ("lib", "data", "notebooks", "figures"):
+        shutil.copytree(HOME / name, root / name, ignore=shutil.ignore_patterns("raw"))
+    shutil.copy(HOME / "pyproject.toml", root)
+    variables = {"PYTHONPATH": str(root / "lib"), "JUPYTER_PREFER_ENV_PATH": "1"}
+    variables |= {"LOKY_MAX_CPU_COUNT": "1", "PYTEST_ADDOPTS": "-p no:cacheprovider"}
+
+    def contents():
+        files = [path for path in tmp_path.rglob("*") if path.is_file()]
+        return {p: p.read_bytes() for p in files if not {"runs", "__pycache__"} & set(p.parts)}
+
+    def run(folder, *words):
+        before = contents()
+        command = [sys.executable, "-m", *words]
+        done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True)
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+        assert contents() == before
+
+    return SimpleNamespace(root=root, run=run, results=root / "runs/notebooks/figures")
+
+
+def test_plain_papermill_with_other_settings_gives_no_verdict_and_says_where(clone):
+    changes = ["-p", "seeds", "1", "-p", "budget", "0.02", "-p", "last_train", "70"]
+    (clone.root / "runs").mkdir()
+    clone.run(clone.root, "papermill", "notebooks/04_iwoa_svr.ipynb", "runs/out.ipynb", *changes)
+    cells = nbformat.read(clone.root / "runs/out.ipynb", 4).cells
+    first = str(next(cell.outputs for cell in cells if cell.get("outputs")))
+    assert "`last_train = 70` (default `80`)" in first and "describes the defaults" in first
+    assert str(clone.results / "04_iwoa_svr") in first
+    assert set(pd.read_csv(clone.results / "04_iwoa_svr/claims.csv").verdict) == {"not judged"}
+    assert set(pd.read_csv(clone.results / "04_iwoa_svr/statements.csv").holds) == {"not judged"}
+    assert not any("✓" in str(cell.get("outputs")) for cell in cells)
+
+    clone.run("/", "papermill", clone.root / "notebooks/00_overview.ipynb", clone.root / "runs/o")
+    overview = (clone.root / "runs/o").read_text(encoding="utf-8")
+    assert "Notebook 04_iwoa_svr. **Changed settings:**" in overview
+
+
+@pytest.mark.parametrize(
+    "folder, words", [(".", ["-k", "00_"]), ("..", ["clone/notebooks/00_overview.ipynb"])]
+)
+def test_plain_nbval_works_from_any_folder(clone, folder, words):
+    clone.run(clone.root / folder, "pytest", "--nbval", *words)
+    assert (clone.results / "00_overview/cells.png").exists()
+
+
+@pytest.mark.parametrize("path", WITH_PROSE, ids=lambda path: path.stem)
+def test_the_recorded_settings_are_the_notebooks_defaults(path):
+    recorded = {name for own in settings.defaults(path.stem).values() for name in own}
+    assert recorded == set(defaults(path)) - {"out", "scheduler"}
+    assert not settings.changed(path.stem, defaults(path))
+
+
+def test_a_notebook_that_was_saved_with_other_settings_does_not_replace_the_figures(tmp_path):
+    source = HOME / "notebooks/04_iwoa_svr.ipynb"
+    edited = tmp_path / source.name
+    edited.write_bytes(source.read_bytes().replace(b"last_train = 80", b"last_train = 70"))
+    assert replicate.default_out([source], {}, False) == HOME
+    assert replicate.default_out([edited], {}, False) == HOME / "runs/custom"
+
+
+def test_only_a_setting_that_the_paper_states_ends_the_verdicts():
+    ours, stated = (settings.changed("04_iwoa_svr", {name: 3}) for name in ("seeds", "whales"))
+    assert "no verdict" not in settings.warning(ours) and "no verdict" in settings.warning(stated)
+
+
+def test_the_playground_says_that_it_is_working(monkeypatch):
+    shown, seen = [], []
+    monkeypatch.setattr(controls, "_has_a_reader", lambda: True)
+    monkeypatch.setattr(controls, "display", shown.append)
+    cell = controls.choice("Cell", ["a", "b"])
+    controls.explore(lambda cell: seen.extend(box.children[1].value for box in shown), cell=cell)
+    cell.value = "b"
+    assert seen == ["Working…"] and shown[0].children[1].value == ""
