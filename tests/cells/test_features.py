@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cellfade.cells.current_times import current_times
 from cellfade.cells.curves import Curve, Limits, pair
 from cellfade.cells.cycle_table import cycle_table
 from cellfade.cells.features import charge_features, discharge_features
@@ -103,3 +104,14 @@ def test_a_second_charge_that_starts_part_full_is_partial():
     usual, short = [charge(), discharge()], [charge(0.9), discharge()]
     table = cycle_table(pair([*usual * 3, *short, charge(), *short]), LIMITS)
     assert table["flags"][3:].tolist() == ["", "extra_charge;partial_charge"]
+
+
+def test_the_times_by_the_current_come_from_the_last_charge_before_each_discharge():
+    def record(kind, *current_a):
+        flat = np.ones(len(current_a))
+        return Curve(kind, 10 * np.arange(flat.size), np.array(current_a), flat, flat)
+
+    whole = record("charge", 0, -4, 1, 1.5, 1.5, 1.47, 1.5, 0.5, 0.01, 0)
+    cut_short, discharge = record("charge", 0, 0, 0, 1.5, 1, 0.5), record("discharge", -2, -2)
+    table = current_times([discharge, whole, discharge, discharge, whole, cut_short, discharge])
+    np.testing.assert_equal(table.to_numpy()[:, 1:], [[np.nan] * 2, [50, 30], [50, 30], [40, 10]])

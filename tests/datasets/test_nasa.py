@@ -5,7 +5,7 @@ from pandas.testing import assert_frame_equal
 from scipy.io import loadmat, savemat
 
 import samples
-from cellfade import InputError, end_of_life, load_cell, read_cell
+from cellfade import InputError, datasets, end_of_life, load_cell, read_cell
 from cellfade.datasets import CELLS, STORED_TABLE, rebuild
 from cellfade.readers import size_limits
 
@@ -70,6 +70,10 @@ def test_the_stored_table_is_what_the_raw_files_give(raw):
     assert_frame_equal(
         rebuild(), pd.read_csv(STORED_TABLE).fillna({"flags": ""}), check_dtype=False, rtol=1e-6
     )
+
+
+def test_the_stored_current_times_are_what_the_raw_files_give(raw):
+    assert_frame_equal(datasets.rebuild_current_times(), pd.read_csv(datasets.STORED_TIMES))
 
 
 @pytest.mark.parametrize("cell", CELLS)

@@ -76,8 +76,8 @@ def test_the_compiled_pod_swims_by_that_rule():
     r1, r2, r3, p = draws[:, :, None]
     other, weights = np.take_along_axis(x, guides, 0), whales.adaptive_weights(0.2)
     expected = whales.swim(x, x[0], other, 1.6 * (2 * r1 - 1), 2 * r2, 2 * r3 - 1, p, weights)
-    moved = whales._move_pod(x, x[0], guides, draws, 0.2, *weights, -np.ones(3), np.ones(3))
-    assert_allclose(moved, expected.clip(-1, 1))
+    moved = whales._move_pod(x, x[0], guides, draws, 0.2, *weights)
+    assert_allclose(moved, expected)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -184,3 +184,24 @@ def test_the_status_says_why_the_search_ended(method):
     ]
     assert [(end.status, end.success) for end in ends] == list(enumerate([True] * 3 + [False]))
     assert len({end.message for end in ends}) == 4
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"random", "grid"}))
+def test_every_method_follows_the_rule_at_the_walls(method):
+    def reaches_the_wall(walls):
+        seen = minimize(
+            lambda x: -x[0], [(-3, -1)], method, 20, 30, trace=True, walls=walls
+        ).visited
+        assert ((seen >= -3) & (seen <= -1)).all()
+        return np.isclose(seen, -1, rtol=0, atol=1e-13).any()
+
+    assert reaches_the_wall("stop") and not reaches_the_wall("redraw")
+
+
+@pytest.mark.parametrize("memory", [True, False])
+def test_only_a_sparrow_with_memory_refuses_a_worse_spot(memory):
+    x, fitness = a([[0.0], [1.0]]), a([5.0, 5.0])
+    sparrows._move(x, fitness, a([0, 1]), a([[7.0], [8.0]]), a([4.0, 6.0]), memory)
+    assert x[:, 0].tolist() == [7, 1 if memory else 8]
+    ends = [minimize(bowl, BOX, "issa", 10, 10, memory=one).fun for one in (memory, True)]
+    assert (ends[0] == ends[1]) == memory

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
+import papermill
 import pytest
 
 from cellfade.paths import HOME
@@ -74,12 +75,25 @@ def test_the_recorded_settings_are_the_notebooks_defaults(path):
     assert not settings.changed(path.stem, defaults(path))
 
 
-def test_a_notebook_that_was_saved_with_other_settings_does_not_replace_the_figures(tmp_path):
+@pytest.mark.parametrize(
+    "old, new", [("last_train = 80", "last_train = 70"), ('out = ""', 'out = "mine"'), ("", "")]
+)
+def test_a_notebook_that_was_saved_with_other_settings_is_run_apart(
+    tmp_path, monkeypatch, old, new
+):
     source = HOME / "notebooks/04_iwoa_svr.ipynb"
-    edited = tmp_path / source.name
-    edited.write_bytes(source.read_bytes().replace(b"last_train = 80", b"last_train = 70"))
+    edited, notebook = tmp_path / source.name, nbformat.read(source, 4)
+    notebook.cells[1].source = notebook.cells[1].source.replace(old, new)
+    nbformat.write(notebook, edited)
+    if not old:  # as papermill leaves it
+        papermill.execute_notebook(edited, edited, {"last_train": 70}, prepare_only=True)
     assert replicate.default_out([source], {}, False) == HOME
     assert replicate.default_out([edited], {}, False) == HOME / "runs/custom"
+
+    monkeypatch.setattr(replicate, "execute_all", lambda jobs, *_, **__: sys.exit(*jobs.values()))
+    with pytest.raises(SystemExit) as stopped:
+        replicate.replicate([edited], tmp_path / "out", {})
+    assert stopped.value.code == ({"out": ""} if "out" in old else {})
 
 
 def test_only_a_setting_that_the_paper_states_ends_the_verdicts():

@@ -51,7 +51,7 @@ def test_the_closest_reading_leads_and_not_the_lowest_error(study):
         "The nearest, 0.82 (replicated), has factor = 0.333."
     )
     counted = scoreboard.counts(judged.reset_index()).iloc[0]
-    assert counted["replicated":].tolist() == [0, 0, 0, 1, 1]
+    assert counted["replicated":].tolist() == [0, 0, 0, 0, 1, 1]
 
 
 def marked(study):

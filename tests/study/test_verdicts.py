@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from cellfade.study import claims
-from cellfade.study.verdicts import effects, holm, p_lower, verdict
+from cellfade.study.standing import fitting_as_well, standing
+from cellfade.study.verdicts import effects, holm, p_lower, verdict, verdict_over_seeds
 
 
 @pytest.mark.parametrize(
@@ -66,3 +67,33 @@ def test_effects_take_the_problem_as_the_unit():
     assert table.p_holm.tolist() == pytest.approx([1, 1, 3 / 64])
     # The logarithms are ±ln 2, and t is 2.571 for five degrees of freedom.
     assert table.high["mixed"] == pytest.approx(2 ** (2.571 / 5**0.5), rel=1e-3)
+
+
+def test_a_number_among_our_runs_is_not_denied():
+    assert verdict_over_seeds("generations", "11", pd.Series([2, 30, 39])) == "within our seeds"
+    assert verdict_over_seeds("generations", "11", pd.Series([12, 30, 39])) == "not replicated"
+    assert verdict_over_seeds("generations", "11", pd.Series([2, 12, 39])) == "replicated"
+
+
+@pytest.mark.parametrize(
+    "holds, expected, flips",
+    [
+        ([1, 1, 1, 1], "supported", ""),
+        ([0, 0, 0, 0], "not supported", ""),
+        ([1, 1, 0, 0], "depends on an open choice", "`a = 2`."),
+        ([0, 1, 1, 1], "depends on an open choice", "`a = 2`, or with `b = y`."),
+        ([1, 1, 1, 0], "depends on an open choice", "`a = 2` and `b = y`."),
+    ],
+)
+def test_a_central_claim_is_judged_over_readings(holds, expected, flips):
+    tried = pd.DataFrame({"a": [1, 1, 2, 2], "b": list("xyxy"), "holds": holds})
+    found = standing(tried, {"a": 1, "b": "x"}, "readings")
+    assert (found["standing"], found["holds_in"]) == (expected, sum(holds))
+    assert found["reason"].partition("It flips with ")[2] == flips
+
+
+def test_which_readings_fit_about_as_well():
+    ranked = pd.DataFrame({"distance": [0.2, 0.39, 0.41], "kept": ["yes", "", ""]})
+    close = ranked.assign(distance=[0.001, 0.09, 0.11])
+    assert [len(fitting_as_well(one)) for one in (ranked, close)] == [2, 2]
+    assert len(fitting_as_well(close, "correlation")) == 1

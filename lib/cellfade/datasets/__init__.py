@@ -7,6 +7,7 @@ from functools import cache
 
 import pandas as pd
 
+from cellfade.cells.current_times import current_times
 from cellfade.cells.curves import Cycle, pair
 from cellfade.cells.cycle_table import cycle_table
 from cellfade.errors import InputError
@@ -28,6 +29,7 @@ CELLS = {
 }
 RATED_AH = 2.0
 STORED_TABLE = HOME / "data" / "cycles.csv"
+STORED_TIMES = HOME / "data" / "current_times.csv"
 
 
 def load_cell(name: str) -> pd.DataFrame:
@@ -38,6 +40,11 @@ def load_cell(name: str) -> pd.DataFrame:
             "read any other with cellfade.read_cell(path)"
         )
     return _stored()[name].copy()
+
+
+def load_current_times(name: str) -> pd.DataFrame:
+    """A stored cell's charge times by the current, indexed by cycle: see `cells.current_times`."""
+    return pd.read_csv(STORED_TIMES, index_col=["cell", "cycle"]).loc[name]
 
 
 def describe(names: list[str]) -> pd.DataFrame:
@@ -65,6 +72,16 @@ def rebuild() -> pd.DataFrame:
     from cellfade.readers.nasa import NASA_LIMITS, read_nasa
 
     tables = {name: cycle_table(pair(read_nasa(raw_folder(), name)), NASA_LIMITS) for name in CELLS}
+    return _stacked(tables)
+
+
+def rebuild_current_times() -> pd.DataFrame:
+    from cellfade.readers.nasa import read_nasa
+
+    return _stacked({name: current_times(read_nasa(raw_folder(), name)) for name in CELLS})
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["cell"]).reset_index(level="cell").reset_index(drop=True)
 
 

@@ -45,6 +45,7 @@ def minimize(
     patience: int | None = None,
     tolerance: float = 1e-6,
     trace: bool = False,
+    walls: str | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """Minimize `f` in a box, given as one (low, high) pair per dimension or as `Bounds`.
@@ -55,11 +56,17 @@ def minimize(
     `history` (the best value at the start and after each iteration) and `history_nfev`. With
     `trace`, `visited` holds every point that was scored, in order.
 
+    A coordinate that leaves the box is put on the wall with `walls="stop"`, and drawn afresh with
+    "redraw". By default "ga-pso" and "de" redraw, and the others stop. Give methods that you
+    compare the same rule, as it can decide which of them wins.
+
     `status` says why it ended, and `message` in words: 0 at its last iteration, 1 at
     `max_evaluations`, 2 by `patience`. With 3, `f` was never finite, and `success` is false.
     """
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if walls not in (None, "stop", "redraw"):
+        raise ValueError(f"walls must be 'stop' or 'redraw', not {walls!r}")
     if isinstance(bounds, Bounds):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     box = np.asarray(bounds, dtype=float)
@@ -78,7 +85,9 @@ def minimize(
         return f(points) if vectorized else np.array([f(point) for point in points])
 
     rng = np.random.default_rng(seed)
-    search = Search(score, box, population, iterations, rng, max_evaluations, patience, tolerance)
+    search = Search(
+        score, box, population, iterations, rng, max_evaluations, patience, tolerance, walls
+    )
     try:
         METHODS[method](search, **options)
         status = _STALLED if search.stalled else _FINISHED

@@ -1,9 +1,14 @@
 """Searches that the swarms should beat."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import differential_evolution
 
 from cellfade.optimizers.search import Search
+
+_ROUNDING = 1e-9  # of the box
+_DE_STEP, _DE_CROSSOVER = (0.5, 1.0), 0.7  # SciPy's defaults
 
 
 def random(search: Search) -> None:
@@ -33,9 +38,13 @@ def de(search: Search) -> None:
         search.record()
         return fitness
 
+    # SciPy redraws whatever leaves its box, even by rounding, so one that stops gets a wider box.
+    stops = search.walls == "stop"
+    margin = _ROUNDING * (search.high - search.low) if stops else 0
     differential_evolution(
         score,
-        list(zip(search.low, search.high)),
+        list(zip(search.low - margin, search.high + margin)),
+        strategy=partial(_best1bin, search) if stops else "best1bin",
         maxiter=search.iterations,
         init=search.uniform(max(search.population, 5)),
         tol=0,
@@ -46,3 +55,14 @@ def de(search: Search) -> None:
         vectorized=True,
         rng=search.rng,
     )
+
+
+def _best1bin(
+    search: Search, candidate: int, population: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """SciPy's default strategy, but stopped at the walls. SciPy keeps the best in the first row."""
+    others = [row for row in rng.permutation(len(population))[:3] if row != candidate]
+    step = rng.uniform(*_DE_STEP) * (population[others[0]] - population[others[1]])
+    crossed = rng.random(step.size) < _DE_CROSSOVER
+    crossed[rng.integers(step.size)] = True
+    return search.clip(np.where(crossed, population[0] + step, population[candidate]))

@@ -21,7 +21,7 @@ def ga(search: Search, crossover: float = 0.9, mutation: float = 0.1, reach: flo
         mothers, fathers = x[tournament(fitness, rng.integers(size, size=(2, 2, size)))]
         blended = blend(mothers, fathers, reach, rng.random(x.shape))
         x = np.where(rng.random((size, 1)) < crossover, blended, mothers)
-        x = search.clip(np.where(rng.random(x.shape) < mutation, search.uniform(size), x))
+        x = search.confine(np.where(rng.random(x.shape) < mutation, search.uniform(size), x))
         fitness = search.evaluate(x)
         worst = fitness.argmax()
         x[worst], fitness[worst] = search.best_x, search.best_fitness

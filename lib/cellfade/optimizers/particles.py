@@ -46,7 +46,7 @@ def pso(
         pull = acceleration * search.rng.random((2, *x.shape))
         velocity = next_velocity(velocity, x, own_best, search.best_x, inertia, pull)
         velocity = velocity.clip(-limit, limit)
-        x = reassign(search, x + velocity) if redraw else search.clip(x + velocity)
+        x = search.confine(x + velocity, "redraw" if redraw else "stop")
         fitness = search.evaluate(x)
 
 
@@ -63,7 +63,7 @@ def ga_pso(
 
 def reassign(search: Search, x: np.ndarray) -> np.ndarray:
     """Step 6 of the GA-PSO paper: each coordinate outside the box gets a new one inside."""
-    return np.where((x < search.low) | (x > search.high), search.uniform(len(x)), x)
+    return search.redraw(x)
 
 
 def breed(search: Search, x: np.ndarray, fitness: np.ndarray, rate: float) -> None:

@@ -21,8 +21,9 @@ class Search:
         max_evaluations: int | None = None,
         patience: int | None = None,
         tolerance: float = 0.0,
+        walls: str | None = None,
     ) -> None:
-        self._score = score
+        self._score, self.walls = score, walls
         self.low, self.high = np.array(bounds.T, order="C")
         self.population, self.iterations, self.rng = population, iterations, rng
         self.max_evaluations, self._patience, self._tolerance = max_evaluations, patience, tolerance
@@ -35,6 +36,15 @@ class Search:
 
     def clip(self, points: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(points, self.low), self.high)
+
+    def redraw(self, points: np.ndarray) -> np.ndarray:
+        """Each coordinate outside the box gets a new one inside."""
+        outside = (points < self.low) | (points > self.high)
+        return np.where(outside, self.uniform(len(points)), points)
+
+    def confine(self, points: np.ndarray, own_rule: str = "stop") -> np.ndarray:
+        """Bring points into the box by the search's rule or, without one, by the method's own."""
+        return self.redraw(points) if (self.walls or own_rule) == "redraw" else self.clip(points)
 
     def start(self) -> tuple[np.ndarray, np.ndarray]:
         points = self.uniform(self.population)

@@ -90,11 +90,15 @@ def ssa(
     safety: float = 0.6,
     decay_by_rank: bool = False,
     halve_flock: bool = False,
+    memory: bool = True,
 ) -> None:
     """Eq. 9 decays with the iteration, as printed; `decay_by_rank` gives the original SSA's rule.
 
     The better half of the followers gathers. With `halve_flock`, only those in the better half of
     the whole flock do, which is none of them where half or more are discoverers.
+
+    With `memory` a sparrow moves only to a better spot, as in the original SSA. The ISSA-SVR paper
+    lists no such step.
     """
     rng = search.rng
 
@@ -111,7 +115,7 @@ def ssa(
         beta, k = _normal(rng, x[chosen].shape), rng.uniform(-1, 1, is_best.shape)
         return scout(x[chosen], is_best, x[0], x[-1], gap, beta, k)
 
-    _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
+    _forage(search, discoverers, scouts, halve_flock, memory, discoverer_rule, scout_rule)
 
 
 def issa(
@@ -121,6 +125,7 @@ def issa(
     safety: float = 0.6,
     scout_safety: float = 0.9,
     halve_flock: bool = False,
+    memory: bool = True,
 ) -> None:
     """SSA with the discoverers of Eq. 13 and the scouts of Eq. 19. Followers are as in `ssa`."""
     rng = search.rng
@@ -139,7 +144,7 @@ def issa(
         )
         return scout_improved(scouts, x[0], x[-1], alarm < scout_safety, gravity(now), *noise)
 
-    _forage(search, discoverers, scouts, halve_flock, discoverer_rule, scout_rule)
+    _forage(search, discoverers, scouts, halve_flock, memory, discoverer_rule, scout_rule)
 
 
 def _normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -160,10 +165,11 @@ def _forage(
     discoverer_share: float,
     scout_share: float,
     halve_flock: bool,
+    memory: bool,
     discoverer_rule: Callable[..., np.ndarray],
     scout_rule: Callable[..., np.ndarray],
 ) -> None:
-    """The shared loop. Rules get the flock sorted best first; a sparrow keeps its best spot."""
+    """The shared loop. Rules get the flock sorted best first."""
     rng, size = search.rng, search.population
     split = min(max(round(discoverer_share * size), 1), size - 1)
     scout_count = max(round(scout_share * size), 1)
@@ -175,7 +181,7 @@ def _forage(
         order = fitness.argsort(kind="stable")
         x, fitness = x.take(order, axis=0), fitness[order]
         alarm, alpha = rng.random(), 1 - rng.random((split, 1))
-        found = search.clip(discoverer_rule(x, alpha, alarm, progress))
+        found = search.confine(discoverer_rule(x, alpha, alarm, progress))
         found_fitness = search.evaluate(found)
 
         leader, rest = found[found_fitness.argmin()], x[split:]
@@ -183,19 +189,24 @@ def _forage(
         chosen = rng.permutation(size)[:scout_count]
         followers = follow(rest, follower_ranks, 2 * last_to_gather, leader, x[-1], q, signs)
         scouts = scout_rule(x, fitness, chosen, alarm, progress)
-        others = search.clip(np.concatenate([followers, scouts]))
-        _keep_better(x, fitness, birds[:split], found, found_fitness)
+        others = search.confine(np.concatenate([followers, scouts]))
+        _move(x, fitness, birds[:split], found, found_fitness, memory)
         movers = np.concatenate([birds[split:], chosen])
-        _keep_better(x, fitness, movers, others, search.evaluate(others))
+        _move(x, fitness, movers, others, search.evaluate(others), memory)
 
 
 @partial(compiled, fastmath=False)
-def _keep_better(
-    x: np.ndarray, fitness: np.ndarray, birds: np.ndarray, spots: np.ndarray, scores: np.ndarray
+def _move(
+    x: np.ndarray,
+    fitness: np.ndarray,
+    birds: np.ndarray,
+    spots: np.ndarray,
+    scores: np.ndarray,
+    only_if_better: bool,
 ) -> None:
-    """Each of the birds moves to its new spot if that is better."""
+    """Each of the birds moves to its new spot."""
     for move, bird in enumerate(birds):
-        if scores[move] < fitness[bird]:
+        if scores[move] < fitness[bird] or not only_if_better:
             fitness[bird] = scores[move]
             for axis in range(x.shape[1]):
                 x[bird, axis] = spots[move, axis]

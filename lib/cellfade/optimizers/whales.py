@@ -73,9 +73,7 @@ def _migrate(search: Search, weights: Callable[[float], tuple[float, float]]) ->
         draws = search.rng.random((4, len(x)))
         # As in the original, each coordinate explores around a whale of its own.
         guides = search.rng.integers(len(x), size=x.shape)
-        x = _move_pod(
-            x, search.best_x, guides, draws, progress, *weights(progress), search.low, search.high
-        )
+        x = search.confine(_move_pod(x, search.best_x, guides, draws, progress, *weights(progress)))
         search.evaluate(x)
 
 
@@ -88,16 +86,13 @@ def _move_pod(
     progress: float,
     w1: float,
     w2: float,
-    low: np.ndarray,
-    high: np.ndarray,
 ) -> np.ndarray:
-    """`swim` for all whales, which stop at the walls. In numpy it takes longer than their SVRs."""
+    """`swim` for all whales. In numpy it takes longer than their SVRs."""
     moved = np.empty_like(x)
     for whale in range(len(x)):
         r1, r2, r3, p = draws[0, whale], draws[1, whale], draws[2, whale], draws[3, whale]
         a, c, coil = 2 * (1 - progress) * (2 * r1 - 1), 2 * r2, _coil(2 * r3 - 1)
         for axis in range(best.size):
             other = x[guides[whale, axis], axis]
-            spot = _move(x[whale, axis], best[axis], other, a, c, coil, p, w1, w2)
-            moved[whale, axis] = min(max(spot, low[axis]), high[axis])
+            moved[whale, axis] = _move(x[whale, axis], best[axis], other, a, c, coil, p, w1, w2)
     return moved

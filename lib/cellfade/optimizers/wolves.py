@@ -21,5 +21,5 @@ def gwo(search: Search) -> None:
         top = known.argsort(kind="stable")[:3]
         leaders, leader_fitness = np.concatenate([leaders, x])[top], known[top]
         r1, r2 = search.rng.random((2, 3, *x.shape))
-        x = search.clip(hunt(x, leaders, 2 * (1 - progress), r1, r2))
+        x = search.confine(hunt(x, leaders, 2 * (1 - progress), r1, r2))
         fitness = search.evaluate(x)

@@ -41,6 +41,8 @@ PSO_SETTINGS: dict[str, tuple] = {
 # The IWOA-SVM paper's box, which also fits the ISSA-SVR paper's upper bounds.
 BOX = (0.01, 100.0)
 EPSILON_RANGE = (0.001, 0.1)
+_GP_LOSS_TOLERANCE = 1e-3  # in the log likelihood
+_GP_RESOLUTION = 1e-5  # of the target's range: finer digits vary by processor
 _CONSTANT_BELOW = 1e-13  # an input's spread over its mean: less is rounding
 
 
@@ -301,18 +303,27 @@ def ridge(task: Task) -> Fit:
 def gaussian_process(task: Task) -> Fit:
     """A linear trend, a smooth part and noise, fitted by marginal likelihood."""
     kernel = 1.0 * DotProduct(1.0, "fixed") + 0.1 * RBF(1.0) + WhiteKernel(0.01)
-    process = GaussianProcessRegressor(kernel, optimizer=_rounded_optimum, normalize_y=True)
+    process = GaussianProcessRegressor(kernel, optimizer=_simplex_search, normalize_y=True)
     model = make_pipeline(StandardScaler(), process)
     with warnings.catch_warnings():
         # A part that the data do not need ends on its bound, which is no fault.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return fit_regressor(task, model)
+        fit = fit_regressor(task, model)
+    step = _GP_RESOLUTION * (np.ptp(task.training[1]) or 1.0)
+    return fit._replace(predicted=step * np.round(fit.predicted / step))
 
 
-def _rounded_optimum(loss: Callable, start: np.ndarray, bounds: np.ndarray) -> tuple[Any, float]:
-    """scikit-learn's own search, with the kernel's settings rounded to 1%.
+def _simplex_search(loss: Callable, start: np.ndarray, bounds: np.ndarray) -> tuple[Any, float]:
+    """Nelder and Mead's search over the logarithms of the kernel's settings.
 
-    The search goes through BLAS, so its last digits differ between processors.
+    It only compares losses, so the last digits that BLAS leaves in them do not steer it. They do
+    steer scikit-learn's L-BFGS, which then ends elsewhere on another processor.
     """
-    logarithms = minimize(loss, start, method="L-BFGS-B", jac=True, bounds=bounds).x.round(2)
-    return logarithms, loss(logarithms, eval_gradient=False)
+    start = start.round(3)
+    simplex = np.vstack([start, start - np.eye(start.size)])
+    options = {"initial_simplex": simplex, "fatol": _GP_LOSS_TOLERANCE, "xatol": np.inf}
+    plain_loss = partial(loss, eval_gradient=False)
+    found = minimize(
+        plain_loss, start, method="Nelder-Mead", bounds=bounds.round(1), options=options
+    )
+    return found.x, found.fun

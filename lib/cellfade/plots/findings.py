@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 
 from cellfade.plots.style import COLOURS, colour_of, log_axis, panels
 
+_VERDICT_COLOURS = [COLOURS[0], COLOURS[5], COLOURS[4], "0.8", COLOURS[1]]
 _CROWDED = 200  # readings in a figure
 
 
 def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
     figure, (left, right) = panels(2, height_in=2.9, sharey=True)
     start = pd.Series(0.0, board.index)
-    for verdict, colour in zip(verdicts, [COLOURS[0], COLOURS[5], COLOURS[4], COLOURS[1]]):
+    for verdict, colour in zip(verdicts, _VERDICT_COLOURS):
         bars = left.barh(board["paper"], board[verdict], left=start, color=colour, label=verdict)
         counts = [str(count or "") for count in board[verdict]]
         ink = "white" if verdict in (verdicts[0], verdicts[-1]) else "black"
@@ -28,7 +29,7 @@ def scoreboard_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
     markers = {
         "as_published": ("o", "as published (saw test cycles)"),
         "leak_free": ("s", "leak-free"),
-        "leak_free_baseline": ("x", "least squares, on the leak-free inputs"),
+        "leak_free_baseline": ("x", "baseline (least squares)"),
     }
     for shift, (column, (marker, label)) in zip((-0.15, 0, 0.15), markers.items()):
         ratio, y = board.get(column, np.nan) / board["published"], np.arange(len(board)) + shift

@@ -21,6 +21,7 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 NAMED_COLOURS = {
     "as published": "#332288",
     "leak-free": "#44AA99",
+    "zeros in": "#D55E00",
     "pso": "#56B4E9",
     "ga": "#E69F00",
     "gwo": "#999933",

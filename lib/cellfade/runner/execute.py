@@ -26,6 +26,7 @@ _START_LIMIT_S = 600  # an old or busy machine may take minutes to start a kerne
 _PROGRESS_EVERY_S = 20
 _POLL_S = 0.1
 _KERNEL = "python3"
+_KERNEL_LABEL = "Python 3 (ipykernel)"  # as JupyterLab saves it
 _WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
@@ -126,7 +127,7 @@ class _Run:
 
 def _own_kernel(scratch: Path) -> Path:
     """A folder for JUPYTER_PATH whose kernel is this Python, whatever others are installed."""
-    spec = {"display_name": "Python 3", "language": "python"}
+    spec = {"display_name": _KERNEL_LABEL, "language": "python"}
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     file = scratch / "kernels" / _KERNEL / "kernel.json"
     with writing_to(scratch):
@@ -165,6 +166,8 @@ def _with_parameters(source: Path, parameters: dict[str, Any]) -> Any:
 def _write(notebook: Any, target: Path) -> None:
     """Without what varies by run or by machine, the same results give the same file."""
     notebook.metadata.pop("papermill", None)
+    if notebook.metadata.get("kernelspec", {}).get("name") == _KERNEL:
+        notebook.metadata.kernelspec.display_name = _KERNEL_LABEL
     notebook.metadata.get("language_info", {}).pop("version", None)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     if not any(_WIDGET_VIEW in output.get("data", {}) for output in outputs):

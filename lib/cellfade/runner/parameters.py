@@ -2,10 +2,12 @@
 
 import ast
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 
 from cellfade.datasets import CELLS
@@ -23,6 +25,16 @@ def defaults(notebook: Path) -> dict[str, Any]:
     except Exception as error:  # nbformat raises many types for a damaged file
         raise InputError(f"{notebook}: cannot be read as a notebook ({error})") from error
     return {name: _literal(one["default"], None) for name, one in found.items()}
+
+
+def saved_values(notebook: Path) -> dict[str, Any]:
+    """`defaults`, overruled by the parameters that an earlier run of papermill left in it."""
+    values = defaults(notebook)
+    for cell in nbformat.read(notebook, 4).cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            pairs = re.findall(r"^(\w+) = (.*)", cell.source, re.MULTILINE)
+            values |= {name: _literal(text, None) for name, text in pairs}
+    return values
 
 
 def check_names(names: Iterable[str], accepted: set[str]) -> None:

@@ -12,7 +12,7 @@ from cellfade.files.writing import writing_to
 from cellfade.paths import HOME
 from cellfade.runner.execute import execute_all
 from cellfade.runner.pages import render_ahead, write_pages
-from cellfade.runner.parameters import check_names, defaults
+from cellfade.runner.parameters import check_names, defaults, saved_values
 from cellfade.runner.publish import Destination, is_copy_beside, ran_unchanged
 from cellfade.study import claims, settings
 from cellfade.value_rules import check_value
@@ -53,7 +53,7 @@ def default_out(notebooks: list[Path], parameters: dict[str, Any], quick: bool) 
     """Only a run with the default settings may replace the results of one."""
     home, edited = paths.results_home(), _edited(notebooks)
     for path in edited:
-        say(f"{path.name} has other settings than data/settings.toml, so this run is kept apart.")
+        say(f"{path.name} was saved with other settings, so this run is kept apart.")
     if not (quick or parameters or edited):
         return home
     changed = {*parameters, *(QUICK if quick else [])}
@@ -81,6 +81,8 @@ def replicate(
     jobs = {
         path: {k: v for k, v in parameters.items() if k in accepted[path]} for path in notebooks
     }
+    for path in filter(_has_its_own_out, notebooks):
+        jobs[path]["out"] = ""  # or its results would bypass the staging folder
     inputs = [one for path in notebooks for one in _inputs(accepted[path] | jobs[path])]
     destination = Destination(out, sources, inputs)
     with writing_to(out):
@@ -102,7 +104,16 @@ def replicate(
 
 def _edited(notebooks: list[Path]) -> list[Path]:
     """Those whose parameters cell was saved with other values."""
-    return [path for path in notebooks if settings.changed(path.stem, defaults(path))]
+    return [
+        path
+        for path in notebooks
+        if settings.changed(path.stem, saved_values(path)) or _has_its_own_out(path)
+    ]
+
+
+def _has_its_own_out(notebook: Path) -> bool:
+    """Whether one of the study's notebooks was saved with a folder for its results."""
+    return notebook.stem in STUDY and bool(saved_values(notebook).get("out"))
 
 
 def _present() -> list[Path]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cellfade.files import read_table, write_csv
 from cellfade.paths import HOME
-from cellfade.study.verdicts import VERDICTS, verdict
+from cellfade.study.verdicts import VERDICTS, verdict_over_seeds
 
 AS_PUBLISHED = "as published (saw test cycles)"
 # Nothing was tuned on test cycles, but their errors chose our reading of the paper.
@@ -17,7 +17,7 @@ BY_READING = "as published (reading saw test cycles)"
 LEAK_FREE = "leak-free"
 PROTOCOLS = [AS_PUBLISHED, LEAK_FREE]
 GROUPS = ["model result", "test function", "data statistic"]
-SHARED_TABLES = ("claims.csv", "statements.csv", "misses.csv")
+SHARED_TABLES = ("claims.csv", "statements.csv", "misses.csv", "standings.csv")
 KEYS = ["paper", "item", "cell", "method", "metric"]
 COLUMNS = [
     *(*KEYS, "published", "replicated", "low", "high", "leak_free", "baseline", "verdict"),
@@ -66,7 +66,7 @@ def judge(paper: str, item: str, runs: pd.DataFrame) -> pd.DataFrame:
             | {"published": float(claim["published"]), "replicated": values.median()}
             | {"low": values.min(), "high": values.max(), "leak_free": unseen[metric].median()}
             | {"baseline": _baseline(seen, metric), "leak_free_baseline": _baseline(unseen, metric)}
-            | {"verdict": verdict(claim["kind"], claim["published"], values.median())}
+            | {"verdict": verdict_over_seeds(claim["kind"], claim["published"], values)}
             | {"saw_test": "no" if not is_fitted else "tuning" if was_tuned else "reading"}
             | {"on_bound": bounds_reached(seen), "leak_free_on_bound": bounds_reached(unseen)}
         )
@@ -90,12 +90,12 @@ def headline(paper: str, numbers: pd.DataFrame) -> pd.DataFrame:
 
 
 def paper_tables(figures: Path) -> list[Path]:
-    """The claims, statements and misses that the papers' notebooks left in their own folders."""
+    """The shared tables that the papers' notebooks left in their own folders."""
     return [path for name in SHARED_TABLES for path in sorted(figures.glob(f"0*/{name}"))]
 
 
 def merge(figures: Path) -> None:
-    """Join the papers' tables into figures/claims.csv, statements.csv and misses.csv."""
+    """Join the papers' tables into figures/claims.csv and its like."""
     for name in SHARED_TABLES:
         if paths := [path for path in paper_tables(figures) if path.name == name]:
             write_csv(_joined(paths), figures / name, digits=6)
@@ -131,15 +131,17 @@ def scoreboard(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def scoreboard_markdown(board: pd.DataFrame) -> str:
-    """The headline errors. Each protocol stands beside least squares on its own inputs."""
+    """The headline errors. The protocols share a baseline, except in the tables of 0.1.0."""
+    errors = {"published": "Published", "as_published": "As published (saw test cycles)"}
+    errors |= {"leak_free": "Leak-free", "baseline": "Baseline"}
+    if not board["baseline"].equals(board.get("leak_free_baseline")):
+        errors |= {"baseline": "Baseline, as published", "leak_free_baseline": "and leak-free"}
     lines = [
-        "| Paper | RMSE in | Published | As published (saw test cycles) | Its baseline "
-        "| Leak-free | Its baseline |",
-        "|---|---|--:|--:|--:|--:|--:|",
+        f"| Paper | RMSE in | {' | '.join(errors.values())} |",
+        "|---|---|" + "--:|" * len(errors),
     ]
-    errors = ["published", "as_published", "baseline", "leak_free", "leak_free_baseline"]
     for row in board.to_dict("records"):
-        cells = [row["paper"], row["unit"], *(f"{row.get(name, np.nan):#.3g}" for name in errors)]
+        cells = [row["paper"], row["unit"], *(_figure(row.get(name, np.nan)) for name in errors)]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
@@ -154,9 +156,13 @@ def complete(claims: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _figure(value: float) -> str:
+    return "not stored" if np.isnan(value) else f"{value:#.3g}"
+
+
 def _joined(paths: Iterable[Path]) -> pd.DataFrame:
     table = pd.concat(map(read_table, paths), ignore_index=True)
-    if "statement" in table:  # version 1 marks no central claim
+    if "holds" in table:  # version 1 marks no central claim
         table["central"] = table.reindex(columns=["central"])["central"].astype(object).fillna("no")
     return table
 

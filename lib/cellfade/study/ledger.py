@@ -23,6 +23,9 @@ class Ledger:
         self.statements: Entries[dict[str, str]] = Entries()
         self.reasons: Entries[tuple[dict[str, str], str]] = Entries()
         self.identifying: Entries[dict[str, str]] = Entries()
+        self.dependent: Entries[dict[str, str]] = Entries()  # marked, but not in the distance
+        self.contradictions: Entries[tuple[dict[str, str], str]] = Entries()
+        self.standings: Entries[dict[str, Any]] = Entries()
         self._rules_named: Counter[tuple] = Counter()
         self.tried: dict[tuple, pd.DataFrame] = {}
 
@@ -46,6 +49,13 @@ class Ledger:
         kind, (_, run) = (where["item"], *sorted(where)), running_cell()
         self._rules_named[run, kind] += bool(run)
         self.identifying[kind, self._rules_named[run, kind]] = where
+        return self._named_by(where)
+
+    def name_dependent(self, where: dict[str, str]) -> pd.DataFrame:
+        self.dependent[tuple(where.items())] = where
+        return self._named_by(where)
+
+    def _named_by(self, where: dict[str, str]) -> pd.DataFrame:
         # The marks of a rule that was replaced go with it.
         self.items = {item: self._marked(judged) for item, judged in self.items.items()}
         numbers = claims.published(self.paper, where["item"])
@@ -79,9 +89,9 @@ class Ledger:
         return missed[[*claims.KEYS, "verdict"]].assign(explanation=causes)
 
     def _marked(self, judged: pd.DataFrame) -> pd.DataFrame:
-        return judged.assign(
-            identifying=["yes" if one else "no" for one in self.identifies(judged)]
-        )
+        rules = [*self.identifying.values(), *self.dependent.values()]
+        marked = [any(_matches(row, rule) for rule in rules) for row in judged.to_dict("records")]
+        return judged.assign(identifying=["yes" if one else "no" for one in marked])
 
     def _tried(self) -> pd.DataFrame:
         if not self.tried:
@@ -91,6 +101,9 @@ class Ledger:
         )
 
     def _cause(self, miss: dict[str, Any], tried: pd.DataFrame | None) -> str:
+        for where, text in self.contradictions.values():
+            if _matches(miss, where):
+                return text
         reasons = [text for where, text in self.reasons.values() if _matches(miss, where)]
         sentences = reasons[:1]
         if miss["low"] <= miss["published"] <= miss["high"]:

@@ -19,11 +19,16 @@ from cellfade.plots import findings
 from cellfade.study import claims, readings, scoreboard
 from cellfade.study.ledger import Ledger
 from cellfade.study.settings import Setting, changed, warning
+from cellfade.study.standing import standing
 from cellfade.study.tables import IDENTIFYING_MARK, MARKS, rounded, show_table, side_by_side
+from cellfade.study.verdicts import NOT_JUDGED
 from cellfade.value_rules import check_value
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "pandas", "numba", "matplotlib")
 _LABELS = ["cell", "method", "metric"]
+_SHARED_CHOICES = (
+    "Leak-free keeps the reading's other choices, and our choosing saw the test cycles."
+)
 _SAW_TEST = {
     "tuning": "Ours saw the test cycles, in tuning or in the choice of features.",
     "reading": "Nothing is tuned on the test cycles, but our choice of reading saw them.",
@@ -103,6 +108,13 @@ class Study:
         named = self._ledger.name_identifying({"item": item} | where)
         show_table(named[["item", *_LABELS, "published"]])
 
+    def count_with_identifying(self, item: str, **where: str) -> None:
+        """Mark numbers that are no evidence either, as they restate an identifying one or ruled a
+        choice out. They do not enter a reading's distance."""
+        show_table(
+            self._ledger.name_dependent({"item": item} | where)[["item", *_LABELS, "published"]]
+        )
+
     def claim(
         self,
         item: str,
@@ -148,7 +160,9 @@ class Study:
             "leak_free_baseline": "least squares",
         }
         note = bounds_note(runs[runs["protocol"] == claims.LEAK_FREE], "Leak-free, on a bound")
-        show_table(judged[list(names)].rename(columns=names), note=note)
+        show_table(
+            judged[list(names)].rename(columns=names), note=f"{_SHARED_CHOICES} {note}".strip()
+        )
 
     def check(
         self, words: str, values: pd.DataFrame, holds: pd.Series, what: str, central: bool = False
@@ -204,6 +218,21 @@ class Study:
         show_table(shown.set_axis(pd.Index(shown.index + 1, name="rank")), note=note)
         return ranked
 
+    def standing(
+        self,
+        words: str,
+        tried: pd.DataFrame,
+        kept: readings.Reading,
+        among: str = "readings that fit about as well",
+    ) -> None:
+        """Judge the central claim over readings: `tried` has their choices, and `holds`."""
+        found = standing(tried, kept, among)
+        if not self._ledger.judges:
+            found |= {"standing": NOT_JUDGED, "reason": "The paper did not run this experiment."}
+        self._ledger.standings[words] = {"paper": self.paper, "statement": words} | found
+        self.table("central_claim", tried[[*kept, "holds"]], show=False)
+        display(Markdown(f"{words}: **{found['standing']}**. {found['reason']}"))
+
     def more_readings(self, item: str, runs: pd.DataFrame, **kept: Any) -> None:
         """Widen the range of an item's numbers by runs that vary further choices."""
         self._ledger.add_readings(runs.assign(item=item), kept)
@@ -220,6 +249,10 @@ class Study:
         match these regular expressions. The first reason that matches a miss is its own."""
         self._ledger.reasons[tuple(where.items())] = where, reason
 
+    def explain_by_contradiction(self, reason: str, **where: str) -> None:
+        """Like `explain`, for numbers that no reading could give. What ours give is left out."""
+        self._ledger.contradictions[tuple(where.items())] = where, reason
+
     def conclude(self) -> None:
         """Keep all verdicts, and show their count and the cause of each miss."""
         judged, misses = self._ledger.claims(), self._ledger.misses()
@@ -227,6 +260,8 @@ class Study:
         statements = pd.DataFrame(self._ledger.statements.values(), columns=columns)
         for name, rows in (("claims", judged), ("statements", statements), ("misses", misses)):
             self.table(name, rows, digits=6, show=False)
+        if standings := self._ledger.standings.values():
+            self.table("standings", pd.DataFrame(standings), show=False)
         self.table("changes", pd.DataFrame(self.changes, columns=Setting._fields), show=False)
         if not self._ledger.judges:
             display(Markdown(warning(self.changes)))

@@ -24,8 +24,9 @@ def counts(judged: pd.DataFrame) -> pd.DataFrame:
 def counts_markdown(judged: pd.DataFrame) -> str:
     totals = counts(judged).drop(columns="paper").groupby("group", sort=False).sum()
     lines = [
-        "| Published numbers | Replicated | Better | Close | Not replicated | Chose a reading |",
-        "|---|--:|--:|--:|--:|--:|",
+        "| Published numbers | Replicated | Better | Close | Within our seeds | Not replicated "
+        "| Chose a reading |",
+        "|---|--:|--:|--:|--:|--:|--:|",
     ]
     for group, row in totals.iterrows():
         lines.append(f"| {row.sum()} {group}s | {' | '.join(map(str, row))} |")
@@ -42,6 +43,21 @@ def central_markdown(statements: pd.DataFrame) -> str:
     for (paper, words), rows in central.groupby(["paper", "statement"], sort=False):
         holds = dict(zip(rows["protocol"] == claims.LEAK_FREE, rows["holds"]))
         lines.append(f"| {paper} | {words} | {holds.get(False, '')} | {holds.get(True, '')} |")
+    return "\n".join(lines)
+
+
+def standings_markdown(standings: pd.DataFrame, statements: pd.DataFrame) -> str:
+    """Each central claim: its verdict over the readings, and whether the kept one bears it out."""
+    lines = [
+        "| Paper | Its central claim | Verdict | Why | Kept reading (saw test cycles) "
+        "| Leak-free |",
+        "|---|---|---|---|---|---|",
+    ]
+    for row in standings.itertuples():
+        own = statements[statements["statement"] == row.statement]
+        holds = dict(zip(own["protocol"] == claims.LEAK_FREE, own["holds"]))
+        cells = [row.paper, row.statement, f"**{row.standing}**", row.reason]
+        lines.append(f"| {' | '.join([*cells, holds.get(False, ''), holds.get(True, '')])} |")
     return "\n".join(lines)
 
 

@@ -6,7 +6,14 @@ from typing import Any
 import pandas as pd
 from IPython.display import display
 
-MARKS = {"replicated": "✓", "better": "↓", "close": "≈", "not replicated": "✗", "not judged": "?"}
+MARKS = {
+    "replicated": "✓",
+    "better": "↓",
+    "close": "≈",
+    "within our seeds": "○",
+    "not replicated": "✗",
+    "not judged": "?",
+}
 IDENTIFYING_MARK = "†"
 
 

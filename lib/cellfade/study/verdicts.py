@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import t, wilcoxon
 
-VERDICTS = ["replicated", "better", "close", "not replicated"]
+WITHIN_SEEDS = "within our seeds"
+VERDICTS = ["replicated", "better", "close", WITHIN_SEEDS, "not replicated"]
 NOT_JUDGED = "not judged"  # of an experiment that the paper did not run
 _LOWER_IS_BETTER = {"error", "count error", "generations", "test function"}
 _SLACK = 1e-9  # so that a value exactly on a limit is not lost to rounding
@@ -41,6 +42,13 @@ def verdict(kind: str, published: str, ours: float) -> str:
         return "better"
     reach = value if kind == "error" else 2 * tolerance
     return "close" if abs(gap) <= reach + _SLACK else "not replicated"
+
+
+def verdict_over_seeds(kind: str, published: str, ours: pd.Series) -> str:
+    """`verdict` on the median, unless that would deny a number which lies among our own runs."""
+    found = verdict(kind, published, ours.median())
+    is_among = ours.min() <= float(published) <= ours.max()
+    return WITHIN_SEEDS if found == "not replicated" and is_among else found
 
 
 def p_lower(first: ArrayLike, second: ArrayLike) -> float:

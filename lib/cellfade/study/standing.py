@@ -1,0 +1,52 @@
+"""How sure a claim is: whether it holds under all the readings that fit, none of them, or some."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import pandas as pd
+
+from cellfade.study.tables import rounded
+
+SUPPORTED, NOT_SUPPORTED, DEPENDS = "supported", "not supported", "depends on an open choice"
+# A reading fits about as well as the kept one within this many times its distance, or within
+# half of what the verdict rule allows a number.
+_TIMES_AS_FAR = 2
+_HALF_TOLERANCE = {"error": 0.1, "correlation": 0.01}
+
+
+def fitting_as_well(ranked: pd.DataFrame, kind: str = "error") -> pd.DataFrame:
+    """The rows of `readings.rank` that fit about as well as the kept one."""
+    kept = ranked.loc[ranked["kept"] == "yes", "distance"].min()
+    limit = max(_TIMES_AS_FAR * kept, _HALF_TOLERANCE[kind])
+    return ranked[(ranked["distance"] <= limit) | (ranked["kept"] == "yes")]
+
+
+def standing(tried: pd.DataFrame, kept: Mapping[str, object], among: str) -> dict[str, object]:
+    """`tried` has a row per reading, with its choices and `holds`. `among` says which they are."""
+    held, count = int(tried["holds"].sum()), len(tried)
+    verdict = SUPPORTED if held == count else DEPENDS if held else NOT_SUPPORTED
+    reason = f"It holds in {held} of the {count} {among}."
+    if count == 1:
+        reason = (
+            f"It {'holds' if held else 'fails'} in the kept reading, and no other fits as well."
+        )
+    flips = _smallest_flips(tried, kept) if verdict == DEPENDS else []
+    if flips:
+        reason += f" It flips with {', or with '.join(flips)}."
+    return {"standing": verdict, "holds_in": held, "readings": count, "reason": reason}
+
+
+def _smallest_flips(tried: pd.DataFrame, kept: Mapping[str, object]) -> list[str]:
+    """The fewest changes to the kept reading that reverse its answer; one example per choice."""
+    differs = pd.DataFrame({name: [one != kept[name] for one in tried[name]] for name in kept})
+    holds = tried["holds"].to_numpy(bool)
+    reverses = holds != holds[~differs.any(axis=1)][0]
+    for size in range(1, len(kept) + 1):
+        flips = []
+        for names in map(list, combinations(kept, size)):
+            just_these = differs[names].all(axis=1) & (differs.sum(axis=1) == size)
+            for row in tried[reverses & just_these.to_numpy()].head(1).to_dict("records"):
+                flips.append(" and ".join(f"`{name} = {rounded(row[name])}`" for name in names))
+        if flips:
+            return flips
+    return []
