@@ -14,6 +14,7 @@ _HOMES = {
     "InputError": "errors",
     "SwarmSVR": "models.swarm_svr",
     "benchmark": "prognosis.benchmarking.benchmark",
+    "compare": "comparison.compare",
     "end_of_life": "metrics",
     "estimate": "prognosis.estimation.estimate",
     "forecast": "prognosis.forecasting.outlook",

@@ -1,5 +1,6 @@
 # What type checkers and editors read, as they cannot follow the lazy names of __init__.py.
 
+from cellfade.comparison.compare import compare
 from cellfade.datasets import load_cell
 from cellfade.errors import InputError
 from cellfade.metrics import end_of_life, remaining_life
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "SwarmSVR",
     "benchmark",
+    "compare",
     "end_of_life",
     "estimate",
     "forecast",

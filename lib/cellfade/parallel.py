@@ -15,6 +15,7 @@ from uuid import UUID, uuid4
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 from cellfade.errors import InputError, describe
 
@@ -23,6 +24,7 @@ CONNECT_LIMIT_S = 10
 _TUNABLE = ("cellfade.papers", "cellfade.optimizers", "cellfade.models")
 # What `once_per_sweep` has worked out in the sweep that is running, if one is.
 _known: ContextVar[dict[tuple[UUID, bytes], Any] | None] = ContextVar("known", default=None)
+_bar_label: ContextVar[str | None] = ContextVar("bar label", default=None)
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -47,16 +49,32 @@ def sweep(
     with ThreadpoolController().limit(limits=1):
         if scheduler:
             with _dask_client(scheduler), parallel_config("dask"):
-                results = Parallel(-1)(calls)
+                results = _gather(calls, len(cases), -1)
         else:
             with parallel_config("loky", inner_max_num_threads=1):
-                results = Parallel(workers)(calls)
+                results = _gather(calls, len(cases), workers)
     _known_in.cache_clear()
     return pd.DataFrame(
         case | dict(row)
         for case, result in zip(cases, results)
         for row in (result if isinstance(result, list) else [result])
     )
+
+
+@contextmanager
+def showing_progress(label: str | None) -> Iterator[None]:
+    """Sweeps within the block show a progress bar on standard error, unless the label is None."""
+    outside = _bar_label.set(label)
+    try:
+        yield
+    finally:
+        _bar_label.reset(outside)
+
+
+def _gather(calls: Iterable[Any], count: int, workers: int) -> list[Any]:
+    if (label := _bar_label.get()) is None:
+        return Parallel(workers)(calls)
+    return list(tqdm(Parallel(workers, return_as="generator")(calls), label, count, unit=" runs"))
 
 
 def once_per_sweep(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

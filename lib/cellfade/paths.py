@@ -30,3 +30,9 @@ def raw_folder() -> Path:
     import pooch
 
     return Path(pooch.os_cache("cellfade"))
+
+
+def fleet_folder() -> Path:
+    """Where the fleet's files are expected: CELLFADE_FLEET, else beside NASA's."""
+    chosen = os.environ.get("CELLFADE_FLEET")
+    return Path(chosen).expanduser().resolve() if chosen else raw_folder() / "fleet"

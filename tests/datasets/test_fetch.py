@@ -8,8 +8,10 @@ import pytest
 import samples
 from cellfade import read_cell
 from cellfade.datasets import fetch as fetching
+from cellfade.datasets import fleet
 
 ARCHIVE = samples.nested_zip()
+FLEET_FILE = b"voltage mean,capacity\n4.1,2.0\n4.0,1.9\n"
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -17,6 +19,11 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests += 1
         if self.server.faults:
             return self.fail(self.server.faults.pop(0))
+        if "/data/" in self.path:
+            self.server.paths.append(self.path)
+            self.send_response(200)
+            self.end_headers()
+            return self.wfile.write(b"wrong" if "corrupt" in self.path else FLEET_FILE)
         bodies = {"/whole": ARCHIVE, "/cut": ARCHIVE[:500], "/corrupt": ARCHIVE[::-1]}
         self.send_response(200 if self.path in bodies else 404)
         self.send_header("Content-Length", str(len(ARCHIVE)))
@@ -43,6 +50,7 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with HTTPServer(("127.0.0.1", 0), Handler) as running:
         running.requests, running.faults, running.pauses_s = 0, [], []
+        running.paths = []
         monkeypatch.setattr(fetching, "time", types.SimpleNamespace(sleep=running.pauses_s.append))
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         yield running
@@ -99,3 +107,40 @@ def test_an_existing_copy_needs_no_download(fetch, server, tmp_path, monkeypatch
         (tmp_path / f"{cell}.mat").write_bytes(samples.mat_bytes(cell))
     monkeypatch.setenv("CELLFADE_RAW", str(tmp_path))
     assert fetch("whole")[0] == 0 and server.requests == 0
+
+
+@pytest.fixture
+def small_fleet(server, tmp_path, monkeypatch):
+    """Two files, whose default address is the test's server."""
+    checksum = hashlib.sha256(FLEET_FILE).hexdigest()
+    files = [("TJU-NCA", "CY25-1_1-#3.csv"), ("XJTU", "2C_battery-1.csv")]
+    monkeypatch.setattr(fleet, "files", lambda: [fleet.FleetFile(*f, checksum) for f in files])
+    monkeypatch.setattr(fleet, "URL", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("CELLFADE_RAW", str(tmp_path))
+    monkeypatch.delenv("CELLFADE_FLEET", raising=False)
+
+
+def test_fetch_gets_the_fleet_too_and_gives_its_credit(small_fleet, server, cli, monkeypatch):
+    monkeypatch.setattr(fetching, "URL", f"{fleet.URL}/whole")
+    monkeypatch.setattr(fetching, "SHA256", hashlib.sha256(ARCHIVE).hexdigest())
+    assert not fleet.is_present()
+    for words in ([], ["fleet"]):
+        status, _, err = cli("fetch", *words)
+        assert status == 0 and "Nature Communications 15, 4332" in err and fleet.is_present()
+    assert server.requests == 3
+    assert server.paths[0] == "/data/TJU%20data/Dataset_1_NCA_battery/CY25-1_1-%233.csv"
+
+
+def test_a_fleet_file_with_another_checksum_is_discarded(small_fleet, cli, tmp_path):
+    status, _, err = cli("fetch", "fleet", "--fleet-url", f"{fleet.URL}/corrupt")
+    assert status == 1 and "SHA-256" in err and not list(tmp_path.rglob("*.csv"))
+
+
+def test_a_mirror_of_nasas_archive_does_not_reach_for_the_fleet(small_fleet, server, fetch):
+    assert "cellfade fetch fleet" in fetch("whole")[2] and not server.paths
+
+
+def test_the_checksums_are_those_of_the_real_fleet(real, monkeypatch):
+    monkeypatch.setenv("CELLFADE_FLEET", str(real("fleet")))
+    assert fleet.is_present() and len(fleet.files()) == 167
+    assert len({file.condition for file in fleet.files()}) == 12

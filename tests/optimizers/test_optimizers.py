@@ -205,3 +205,23 @@ def test_only_a_sparrow_with_memory_refuses_a_worse_spot(memory):
     assert x[:, 0].tolist() == [7, 1 if memory else 8]
     ends = [minimize(bowl, BOX, "issa", 10, 10, memory=one).fun for one in (memory, True)]
     assert (ends[0] == ends[1]) == memory
+
+
+def test_a_plain_function_is_counted_confined_and_stopped():
+    def walker(f, bounds, max_evaluations, seed):
+        assert (bounds, max_evaluations, seed) == (BOX, 5, 3)
+        for x in (0, 3, 99, 2, 1, 3.0):
+            f([x, 7])
+
+    result = minimize(bowl, BOX, walker, seed=3, max_evaluations=5, trace=True)
+    assert (result.x.tolist(), result.nfev, result.status) == ([3, 7], 5, 1)
+    assert result.visited[2, 0] == 10 and result.best_so_far.tolist() == [9, 0, 0, 0, 0]
+
+
+def test_the_curve_of_a_method_that_records_nothing_is_true(monkeypatch):
+    def silent(search):
+        for x in (0.0, 1.0, 0.0, 3.0):
+            search.evaluate(a([[x, 7]]))
+
+    monkeypatch.setitem(METHODS, "silent", silent)
+    assert minimize(bowl, BOX, "silent").best_so_far.tolist() == [9, 4, 4, 0]

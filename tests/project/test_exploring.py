@@ -16,7 +16,7 @@ from cellfade.runner import replicate
 from cellfade.runner.parameters import defaults
 from cellfade.study import controls, settings
 
-WITH_PROSE = [path for path in replicate.select([]) if "your_own" not in path.name]
+WITH_PROSE = [path for path in replicate.select([]) if "own_cell" not in path.name]
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def test_plain_nbval_works_from_any_folder(clone, folder, words):
 @pytest.mark.parametrize("path", WITH_PROSE, ids=lambda path: path.stem)
 def test_the_recorded_settings_are_the_notebooks_defaults(path):
     recorded = {name for own in settings.defaults(path.stem).values() for name in own}
-    assert recorded == set(defaults(path)) - {"out", "scheduler"}
+    assert recorded == set(defaults(path)) - {"out", "scheduler", "read_options"}
     assert not settings.changed(path.stem, defaults(path))
 
 
@@ -103,7 +103,7 @@ def test_only_a_setting_that_the_paper_states_ends_the_verdicts():
 
 def test_the_playground_says_that_it_is_working(monkeypatch):
     shown, seen = [], []
-    monkeypatch.setattr(controls, "_has_a_reader", lambda: True)
+    monkeypatch.setattr(controls, "has_a_reader", lambda: True)
     monkeypatch.setattr(controls, "display", shown.append)
     cell = controls.choice("Cell", ["a", "b"])
     controls.explore(lambda cell: seen.extend(box.children[1].value for box in shown), cell=cell)

@@ -24,7 +24,7 @@ SHARED = {
     "value_rules",
 }
 STUDY = {"cells", "datasets", "optimizers", "models", "papers", "plots", "study"}
-OWN_CELLS = {"readers", "prognosis"}
+OWN_CELLS = {"readers", "prognosis", "comparison"}
 # Beside itself and what is shared.
 MAY_IMPORT = dict.fromkeys(SHARED, set()) | {
     "cells": set(),
@@ -36,6 +36,7 @@ MAY_IMPORT = dict.fromkeys(SHARED, set()) | {
     "study": STUDY,
     "readers": {"cells", "datasets"},
     "prognosis": {"cells", "datasets", "papers", "plots", "readers"},
+    "comparison": STUDY | OWN_CELLS,
     "runner": {"datasets", "study"},
     "cli": STUDY | OWN_CELLS | {"runner"},
     "__main__": {"cli"},
@@ -107,7 +108,10 @@ def test_only_figures_import_matplotlib():
         for name, used in imports().items()
         if any(re.match("matplotlib|seaborn", one) for one in used)
     }
-    assert {name for name in drawing if ".plots." not in name} == {"cellfade.prognosis.figures"}
+    assert {name for name in drawing if ".plots." not in name} == {
+        "cellfade.prognosis.figures",
+        "cellfade.comparison.figure",
+    }
 
 
 def test_the_papers_notebooks_load_neither_the_readers_nor_the_prognosis():

@@ -10,6 +10,7 @@ import subprocess
 import sys
 
 import nbformat
+import pandas as pd
 import papermill
 import pytest
 
@@ -53,7 +54,11 @@ def nbval(folder, name, breakage=""):
     nbformat.write(notebook, folder / name)
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-x", "-q", name]
     # Without NASA's raw files, the outputs must be the same as with them.
-    environment = os.environ | ONE_CORE | {"CELLFADE_RAW": str(folder / "absent")}
+    environment = (
+        os.environ
+        | ONE_CORE
+        | dict.fromkeys(["CELLFADE_RAW", "CELLFADE_FLEET"], str(folder / "absent"))
+    )
     return subprocess.run(
         command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"
     )
@@ -99,3 +104,26 @@ def test_cells_are_short_and_every_parameter_is_used(name):
     assert all(ast.get_docstring(node) for node in nodes if isinstance(node, ast.FunctionDef))
     used = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
     assert set(papermill.inspect_notebook(str(HOME / "notebooks" / name))) <= used
+
+
+@pytest.mark.slow
+def test_the_stored_fleet_scores_are_what_the_notebook_computes(real, tmp_path, monkeypatch):
+    monkeypatch.setenv("CELLFADE_RUN_FOLDER", str(tmp_path))
+    wanted = ("cells = [", "import numpy", "KINDS =", "PAPERS =", "def fleet_trial")
+    names = {}
+    for cell in code_cells("06_fair_comparison.ipynb"):
+        if cell.source.startswith(wanted):
+            exec(cell.source, names)
+    files = names["fleet"].files()[::20]
+    fresh = pd.DataFrame(
+        row for file in files for row in names["fleet_trial"](file, real("fleet"), 0)
+    )
+    stored = pd.read_csv(HOME / "figures/06_fair_comparison/fleet_scores.csv")
+    stored = stored[stored.cell.isin(fresh.cell)].reset_index(drop=True)
+    pd.testing.assert_frame_equal(fresh, stored, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS[1:6])
+def test_a_papers_notebook_has_the_librarys_task(name):
+    printed = [output.get("text") for cell in code_cells(name) for output in cell.outputs]
+    assert "The library has the same task: True\n" in printed

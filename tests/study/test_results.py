@@ -9,7 +9,7 @@ from pytest import approx
 
 from cellfade.paths import HOME
 from cellfade.study import claims, scoreboard
-from cellfade.study.claims import BY_READING, KEYS, LEAK_FREE
+from cellfade.study.claims import BY_READING, KEYS
 
 FIGURES = HOME / "figures"
 FOLDERS = dict(zip(claims.HEADLINES, sorted(path.stem for path in HOME.glob("notebooks/0[1-5]*"))))
@@ -51,7 +51,7 @@ def test_every_published_number_has_one_row_and_every_miss_a_measured_reason():
 
 def test_the_readme_shows_the_scoreboard():
     readme, judged = (HOME / "README.md").read_text(encoding="utf-8"), table("claims")
-    assert scoreboard.central_markdown(table("statements")) in readme
+    assert scoreboard.standings_markdown(table("standings"), table("statements")) in readme
     assert claims.scoreboard_markdown(claims.scoreboard(judged)) in readme
     assert scoreboard.counts_markdown(judged) in readme
 
@@ -72,20 +72,37 @@ def test_the_kept_reading_is_the_closest_to_a_few_marked_numbers(paper):
     readings = table(f"{FOLDERS[paper]}/readings")
     assert readings.distance.is_monotonic_increasing
     assert readings.index[readings.kept == "yes"].tolist() == [0]
-    assert 3 <= len(table("claims").query("paper == @paper and identifying == 'yes'")) <= 5
+    assert 3 <= len(table("claims").query("paper == @paper and identifying == 'yes'")) <= 8
+
+
+def test_the_two_protocols_share_their_rows_and_inputs():
+    """Least squares has no settings, so it gives the same error only if they do."""
+    judged = table("claims").dropna(subset="baseline")
+    assert set(judged.paper) == set(FOLDERS) and judged.baseline.equals(judged.leak_free_baseline)
+
+
+def test_no_number_among_our_own_runs_is_called_not_replicated():
+    among = table("claims").query("low <= published <= high")
+    assert "within our seeds" in set(among.verdict) and "not replicated" not in set(among.verdict)
 
 
 def test_the_prose_of_00():
-    central = table("statements").query("central == 'yes' and holds == 'yes'")
-    assert central.paper.tolist() == ["PSO-SVR", "AdaBoost-SVR", "IWOA-SVM"]
-    assert LEAK_FREE not in set(central.protocol)
+    assert [answers(paper)[0] for paper in FOLDERS] == ["yn", "yy", "nn", "yn", "nn"]
+    standings = table("standings")
+    assert list(zip(standings.holds_in, standings.readings)) == [
+        (14, 960),
+        (4, 8),
+        (0, 8),
+        (1, 1),
+        (1, 13),
+    ]
     board = claims.scoreboard(table("claims")).set_index("paper")
     assert board.query("as_published > 2 * published").index.tolist() == ["AdaBoost-SVR"]
     assert list(board.query("leak_free < leak_free_baseline").index) == ["PSO-SVR", "AdaBoost-SVR"]
 
 
 def test_the_prose_of_01():
-    assert answers("PSO-SVR") == ["yn", "yn", "nn", "nn", "yy", "nn"]
+    assert answers("PSO-SVR") == ["yn", "yn", "nn", "nn", "yy", "yyn", "nnn"]
     table1 = numbers("PSO-SVR", "Table 1")
     assert table1.ok.all() and (table1.leak_free < table1.leak_free_baseline).all()
     assert set(table1.saw_test) == {"reading"}
@@ -101,29 +118,36 @@ def test_the_prose_of_01():
 
 
 def test_the_prose_of_02():
-    assert answers("AdaBoost-SVR") == ["yn", "n", "nn"]
+    assert answers("AdaBoost-SVR") == ["yy", "n", "yn"]
     counts = table("02_adaboost_svr/fig3_rmse").set_index("cell")[:4]
-    assert counts.index[counts["5"] > 1.2 * counts["9"]].tolist() == ["B0033"]
+    assert (counts["5"] <= 1.2 * counts["9"]).all()
     table2 = numbers("AdaBoost-SVR", "Table 2").eval("gap = abs(replicated - published)")
-    assert table2.gap.median() < 0.002 and table2.query("method == 'F9'").gap.max() < 0.003
-    assert (~table2.query("method in ['F1', 'F2']").ok).sum() == 4
+    assert table2.gap.median() < 0.002 and table2.query("identifying == 'yes'").gap.max() < 0.0065
+    assert table2.ok.sum() == 35 and table2.query("identifying == 'no'").ok.sum() == 27
     assert numbers("AdaBoost-SVR", "Fig. 4").ratio.item() == approx(2, rel=0.1)
     errors = table("02_adaboost_svr/fig4_rmse").set_index("protocol")
     assert (errors["AdaBoost-SVR"] < errors.SVR).all() and errors.fewest_learners.min() > 1
-    assert errors.loc[LEAK_FREE, "GPR"] < errors.loc[LEAK_FREE, "AdaBoost-SVR"]
+    assert (1 - errors["AdaBoost-SVR"] / errors.SVR).round(2).tolist() == [0.02, 0.07]
+    plain = table("02_adaboost_svr/baselines").set_index("baseline").rmse
+    assert plain.idxmin().endswith("all nine")
+    assert plain.min() == approx(headline("AdaBoost-SVR").baseline, abs=0.01)
+    assert table("02_adaboost_svr/probe_reverse")["AdaBoost-SVR"].round(1).tolist() == [7.1, 8.8]
+    whole = table("02_adaboost_svr/probe_abnormal_cycles").query("abnormal_cycles == 'kept'")
+    leads = whole["AdaBoost-SVR"] < whole[["SVR", "GPR"]].min(axis=1)
+    assert leads.tolist() == [True, True, True, False, False, False]
     cleaned = table("02_adaboost_svr/probe_abnormal_cycles").query("abnormal_cycles == 'left out'")
     by_tuning = cleaned.groupby("tuned_on")["AdaBoost-SVR"].min()
     assert by_tuning["test cell"] == approx(6.399, rel=0.05) and by_tuning["training cell"] > 12.8
     readings = table("02_adaboost_svr/readings")
     assert readings.query("abnormal_cycles == 'kept'").headline_rmse.min() > 12
     pairs = table("02_adaboost_svr/probe_pairs")
-    assert pairs["AdaBoost-SVR"].lt(28).sum() == 2
-    assert (pairs["AdaBoost-SVR"] < pairs.SVR).mean() == 0.5
+    assert pairs["AdaBoost-SVR"].lt(28).sum() == 3
+    assert (pairs["AdaBoost-SVR"] < pairs.SVR).sum() == 5
     assert pairs.query("teacher == 'B0007'").learners.eq(1).all()
 
 
 def test_the_prose_of_03():
-    assert answers("ISSA-SVR") == ["nn", "nn", "yn"]
+    assert answers("ISSA-SVR") == ["nn", "nn", "yy"]
     assert np.ptp(numbers("ISSA-SVR", "Table 2").query("metric == 'rmse'").replicated) < 0.002
     table4 = numbers("ISSA-SVR", "Table 4").query("metric == 'rmse' and method == 'ISSA'")
     assert (table4.ratio > 1).tolist() == [True, False, False]
@@ -131,7 +155,12 @@ def test_the_prose_of_03():
     assert headline("ISSA-SVR").leak_free < headline("ISSA-SVR").published
     blind = table("03_issa_svr/probe_without_discharge_time")
     blind = blind.pivot_table("leak_free_rmse", "cell", "discharge_time")
-    assert (blind.without > 3 * blind["with"]).all()
+    assert (blind.without / blind["with"]).round().tolist() == [4, 2, 16, 14]
+    assert (table4.leak_free < 1.2 * table4.replicated).all()
+    assert table("03_issa_svr/check_mae_over_mape").possible.value_counts().tolist() == [7, 6]
+    assert (table("03_issa_svr/probe_memory")["p that ISSA is lower"] < 0.05).tolist() == [0, 1, 0]
+    windows = table("03_issa_svr/probe_windows").query("not with_discharge_time")
+    assert windows.loc[windows.rmse.idxmax(), "from_v"] == 4.15
     assert table("03_issa_svr/readings").distance[:3].tolist() == approx([0.25] * 3, abs=0.03)
 
 
@@ -146,7 +175,8 @@ def test_the_prose_of_04():
     many = table("04_iwoa_svr/table4_many_seeds").query("protocol != 'leak-free'")
     assert (many.IWOA / many.WOA).between(0.85, 0.95).all()
     assert (rmse.leak_free_baseline["SVM"] < rmse.leak_free["SVM"]).all()
-    assert (rmse.leak_free["SVM"] < rmse.leak_free["WOA"]).all()
+    assert (rmse.leak_free["SVM"] < rmse.leak_free["IWOA"]).tolist() == [True, False]
+    assert (rmse.leak_free_baseline < rmse.leak_free).all()
     assert np.isinf(table4.query("metric == 'predicted_rul' and method != 'SVM'").leak_free).all()
     best = table("04_iwoa_svr/probe_best_point").rmse
     assert best.tolist() == approx(rmse.published["IWOA"].tolist(), rel=0.05)
@@ -157,28 +187,37 @@ def test_the_prose_of_04():
 
 
 def test_the_prose_of_05():
-    assert answers("GA-PSO-SVR") == ["nn", "nn"]
+    assert answers("GA-PSO-SVR") == ["nn", "ny", "nn"]
     table4 = numbers("GA-PSO-SVR", "Table 4").set_index("method")
     assert table4.ok.all() and table4.replicated.idxmin() == "GA"
     assert (table4.leak_free > 2 * table4.replicated).all()
     assert (table4.leak_free > table4.leak_free_baseline).all()
-    assert numbers("GA-PSO-SVR", "Table 5").verdict.tolist() == ["replicated", "better", "better"]
+    assert numbers("GA-PSO-SVR", "Table 5").verdict.tolist() == ["better"] * 3
     fig6 = numbers("GA-PSO-SVR", "Fig. 6")
-    assert (fig6.ratio > 1).all() and fig6.published.between(fig6.low, fig6.high).all()
-    assert numbers("GA-PSO-SVR", "Fig. 8").replicated.item() < fig6.replicated.iloc[0]
-    walls = table("05_ga_pso_svr/probe_walls").set_index("leak-free")["mean"]
-    assert walls["stopped at the wall"] < walls["least squares"] < walls["re-assigned"]
+    assert fig6.verdict.tolist() == ["better"] * 3 + ["within our seeds"]
+    walls = table("05_ga_pso_svr/probe_walls").set_index(["protocol", "walls"]).iloc[:, -2:] < 0.05
+    assert walls.to_numpy().tolist() == [[0, 0], [1, 0], [0, 1], [0, 0]]
+    stronger = table("05_ga_pso_svr/probe_stronger")
+    assert stronger["least squares"][0] < stronger["GA-PSO"][2] < stronger["least squares"][2]
+    bounds = table("05_ga_pso_svr/check_mape_over_rmse").set_index("method").iloc[:, 2:].T
+    least, of_first, of_rated = (bounds.iloc[row] for row in range(3))
+    assert list(least.index[least > of_first]) == ["GA-PSO", "PSO"] and (least < of_rated).all()
     logs = table("05_ga_pso_svr/probe_log_box").set_index("method")
     assert logs.mean_rmse.max() < 1.05 * logs.mean_rmse.min()
-    assert logs.generations_on_B0005.idxmin() == "GA"
+    assert logs.generations_on_B0005.between(2, 3).all()
 
 
 def test_the_prose_of_06():
     ranks = table("06_fair_comparison/ranks").set_index("method")
     fitness = ranks.query("measure == 'Fitness'").ratio
-    assert fitness.drop("iwoa").between(0.915, 0.965).all() and fitness["iwoa"] > 1
-    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 3]
-    assert table("06_fair_comparison/ranks_by_cell").p_holm.min() > 0.05
+    assert fitness.drop("iwoa").between(0.915, 0.975).all() and fitness["iwoa"] > 1
+    assert ranks.query("p_holm < 0.05").measure.value_counts().tolist() == [8, 5]
+    by_cell = table("06_fair_comparison/ranks_by_cell")
+    assert set(by_cell.query("p_holm < 0.05").method) == {"ga-pso", "de"}
+    assert (
+        table("06_fair_comparison/forecasts_by_cut").set_index("method")["0.7"].idxmin()
+        == "PSO-SVR"
+    )
     agreement = table("06_fair_comparison/fitness_against_test").rank_correlation
     assert agreement.min() < -0.5 and agreement.median() > 0.3
     means = table("06_fair_comparison/pipelines").pivot_table("mean", "method", "kind")
@@ -188,3 +227,24 @@ def test_the_prose_of_06():
     two = "estimation, two inputs"
     assert papers[two] > means[two]["line on the window time"]
     assert table("06_fair_comparison/pipeline_effects").p_holm.min() > 0.05
+
+
+def test_the_prose_on_the_fleet():
+    labs = ["MIT-2017-05-12", "TJU-NCA", "XJTU"]
+    assert table("06_fair_comparison/fleet_scores").cell.nunique() == 167
+    searches = table("06_fair_comparison/fleet_optimizers").set_index(["kind", "method"])
+    assert searches.p_holm.min() > 0.05 and searches.ratio["estimation"].min() > 0.975
+    assert searches.loc[("estimation", "iwoa"), labs].min() > 1
+    best = searches.loc["forecasting"].nsmallest(2, "ratio")
+    assert best.ratio.round(2).to_dict() == {"pso": 0.86, "gwo": 0.87}
+    assert best[labs].to_numpy().ravel().tolist() == approx([0.975, 0.75, 0.975] * 2, abs=0.025)
+    models = table("06_fair_comparison/fleet_baselines").set_index("method")
+    estimates = models.query("kind == 'estimation'")
+    assert estimates.ratio[:4].between(1.8, 2.2).all() and estimates[labs][:4].min(axis=None) > 1
+    mit, *others = estimates.loc["pso, wider box", labs]
+    assert mit == approx(1, abs=0.05) and min(others) > 1.3
+
+
+def test_the_prose_of_09():
+    overall = table("09_your_own_method/ratios").query("problem == 'all'").set_index("method")
+    assert overall.p_holm.min() > 0.05 and overall.ratio["least squares"] < 1

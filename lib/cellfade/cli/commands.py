@@ -63,6 +63,17 @@ def check(arguments: Namespace) -> int:
 
 
 def fetch(arguments: Namespace) -> None:
+    only, wants_fleet = getattr(arguments, "only", None), getattr(arguments, "fleet_url", None)
+    was_downloaded = only != "fleet" and _fetch_nasa(arguments)
+    # Whoever has a copy or a mirror of NASA's files may have no way to the fleet's host.
+    if only == "fleet" or (not only and (wants_fleet or (was_downloaded and not arguments.url))):
+        _fetch_fleet(arguments)
+    elif not only:
+        say("`cellfade fetch fleet` gets the fleet too")
+
+
+def _fetch_nasa(arguments: Namespace) -> bool:
+    """Returns false if the user's own copy made it needless."""
     from cellfade.datasets import fetch as nasa
     from cellfade.readers.nasa import find_cells
 
@@ -70,9 +81,19 @@ def fetch(arguments: Namespace) -> None:
     is_a_copy = arguments.out is None and "CELLFADE_RAW" in os.environ and folder.exists()
     if is_a_copy and set(CELLS) <= find_cells(folder).keys():
         say(f"{folder} (CELLFADE_RAW) already holds the papers' cells")
-        return
+        return False
     files = nasa.fetch(folder, arguments.url or nasa.URL, arguments.sha256 or nasa.SHA256)
     say(f"{len(files)} cells are in {folder}")
+    return True
+
+
+def _fetch_fleet(arguments: Namespace) -> None:
+    from cellfade.datasets import fleet
+    from cellfade.datasets.fetch import fetch_fleet
+
+    folder = arguments.out / "fleet" if arguments.out else paths.fleet_folder()
+    files = fetch_fleet(folder, getattr(arguments, "fleet_url", None) or fleet.URL)
+    say(f"{len(files)} cells are in {folder}", fleet.CREDIT)
 
 
 def cycles(arguments: Namespace) -> None:

@@ -53,10 +53,14 @@ def build_parser() -> argparse.ArgumentParser:
     add("path", type=Path, nargs="?", metavar="DIR", help="the run's --out folder, if it had one")
     add("--tolerance", type=float, default=0.05, help="relative (default: 0.05)")
 
-    add = command("fetch", "download, verify and unpack NASA's archive (210 MB)", "--out nasa")
+    add = command(
+        "fetch", "download and verify NASA's archive (210 MB) and the fleet (26 MB)", "fleet"
+    )
+    add("only", nargs="?", choices=["nasa", "fleet"], help="default: both")
     add("--out", type=Path, metavar="DIR", help="default: CELLFADE_RAW, else data/raw or a cache")
-    add("--url", help="a mirror of the archive")
+    add("--url", help="a mirror of NASA's archive")
     add("--sha256", help="the mirror's checksum, if it differs")
+    add("--fleet-url", metavar="URL", help="a mirror of the fleet's repository")
 
     add = command("cycles", "print a cell's cycle table as CSV", "cell.csv --unit current=mA")
     add("path", type=Path, metavar="PATH", help="a file, or a folder of files of one cell")

@@ -1,4 +1,4 @@
-"""Download, verify and unpack NASA's archive."""
+"""Download and verify NASA's archive and the fleet's files."""
 
 import sys
 import time
@@ -9,6 +9,7 @@ import pooch
 import requests
 from tqdm import tqdm
 
+from cellfade.datasets import fleet
 from cellfade.errors import InputError, say
 from cellfade.files import atomic
 from cellfade.readers.nasa import mat_members
@@ -47,7 +48,16 @@ def fetch(folder: Path, url: str = URL, sha256: str = SHA256) -> list[Path]:
     return unpacked
 
 
-def _download(url: str, archive: Path, sha256: str) -> None:
+def fetch_fleet(folder: Path, url: str = fleet.URL) -> list[Path]:
+    """Put the fleet's cells into a folder per lab. A verified file is not downloaded again."""
+    folder, files = folder.expanduser(), fleet.files()
+    missing = [file for file in files if not file.is_in(folder)]
+    for file in tqdm(missing, "the fleet", unit=" files", file=sys.stderr, disable=not missing):
+        _download(file.url(url), file.path(folder), file.sha256, "CELLFADE_FLEET")
+    return [file.path(folder) for file in files]
+
+
+def _download(url: str, archive: Path, sha256: str, variable: str = "CELLFADE_RAW") -> None:
     for pause_s in (*RETRY_PAUSES_S, None):
         try:
             with atomic(archive) as scratch:
@@ -58,7 +68,7 @@ def _download(url: str, archive: Path, sha256: str) -> None:
             if pause_s is None or not failure.may_pass:
                 raise InputError(
                     f"{url}: the download failed ({failure}); try again, "
-                    "or set CELLFADE_RAW to a copy"
+                    f"or set {variable} to a copy"
                 ) from failure
             pause_s = min(max(pause_s, failure.asked_pause_s), _LONGEST_PAUSE_S)
             say(f"{url}: {failure}; trying again in {pause_s:g} s")

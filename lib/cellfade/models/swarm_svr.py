@@ -20,6 +20,7 @@ from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits
 from cellfade.models.inputs import checked_inputs, checked_pair, checked_rows, fitted_scaler, scaled
 from cellfade.models.objective import SVRObjective, libsvm_tolerance
 from cellfade.optimizers import minimize
+from cellfade.optimizers.plain_function import Optimizer
 
 _NAMES = ("C", "gamma", "epsilon")
 _DEFAULT_FOLDS = 3
@@ -62,7 +63,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        optimizer: str = "pso",
+        optimizer: str | Optimizer = "pso",
         population: int = 20,
         iterations: int = 50,
         random_state: Any = 0,

@@ -1,13 +1,22 @@
 """Population searches, which know nothing of SVRs. Start at `minimize` here, then `search`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from cellfade.optimizers import baselines, genetic, particles, sparrows, whales, wolves
+from cellfade.optimizers import (
+    baselines,
+    genetic,
+    particles,
+    plain_function,
+    sparrows,
+    whales,
+    wolves,
+)
 from cellfade.optimizers.search import OutOfEvaluations, Search
 
 METHODS: dict[str, Callable[..., None]] = {
@@ -35,7 +44,7 @@ _MESSAGES = {
 def minimize(
     f: Callable[[np.ndarray], Any],
     bounds: ArrayLike | Bounds,
-    method: str = "pso",
+    method: str | plain_function.Optimizer = "pso",
     population: int = 20,
     iterations: int = 100,
     seed: int | np.random.Generator | None = 0,
@@ -53,8 +62,12 @@ def minimize(
     `f` takes one point, or with `vectorized` one point per row. The search ends after
     `iterations`, after `max_evaluations`, or once `patience` iterations together gain less than
     `tolerance`. `options` go to the method. Beside `x`, `fun`, `nfev` and `nit`, the result has
-    `history` (the best value at the start and after each iteration) and `history_nfev`. With
-    `trace`, `visited` holds every point that was scored, in order.
+    `history` (the best value at the start and after each iteration) and `history_nfev`.
+    `best_so_far` has the best value after each evaluation. With `trace`, `visited` holds every
+    point that was scored, in order.
+
+    `method` is a name, or your own function `optimizer(f, bounds, max_evaluations, seed)`. Its
+    calls of `f` are counted, its best point is kept, and it is stopped at `max_evaluations`.
 
     A coordinate that leaves the box is put on the wall with `walls="stop"`, and drawn afresh with
     "redraw". By default "ga-pso" and "de" redraw, and the others stop. Give methods that you
@@ -63,7 +76,7 @@ def minimize(
     `status` says why it ended, and `message` in words: 0 at its last iteration, 1 at
     `max_evaluations`, 2 by `patience`. With 3, `f` was never finite, and `success` is false.
     """
-    if method not in METHODS:
+    if not callable(method) and method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if walls not in (None, "stop", "redraw"):
         raise ValueError(f"walls must be 'stop' or 'redraw', not {walls!r}")
@@ -89,7 +102,11 @@ def minimize(
         score, box, population, iterations, rng, max_evaluations, patience, tolerance, walls
     )
     try:
-        METHODS[method](search, **options)
+        if callable(method):
+            own_seed = seed if isinstance(seed, int) else int(rng.integers(2**31))
+            plain_function.run(search, partial(method, **options), own_seed)
+        else:
+            METHODS[method](search, **options)
         status = _STALLED if search.stalled else _FINISHED
     except OutOfEvaluations:
         status = _OUT_OF_EVALUATIONS
@@ -104,6 +121,7 @@ def minimize(
         nit=len(history) - 1,
         history=history,
         history_nfev=counts,
+        best_so_far=np.minimum.accumulate(np.concatenate([[], *search.scored])),
         success=status != _NEVER_FINITE,
         status=status,
         message=_MESSAGES[status],

@@ -30,6 +30,7 @@ class Search:
         self.evaluations, self.stalled = 0, False
         self.best_x, self.best_fitness = self.low, np.inf
         self.history: list[tuple[int, float]] = []
+        self.scored: list[np.ndarray] = []  # every fitness, call by call
 
     def uniform(self, count: int) -> np.ndarray:
         return self.low + (self.high - self.low) * self.rng.random((count, self.low.size))
@@ -67,6 +68,7 @@ class Search:
         if math.isnan(fitness[best]):  # argmin finds a NaN first
             fitness[np.isnan(fitness)] = np.inf
             best = fitness.argmin()
+        self.scored.append(fitness.copy())
         if fitness[best] < self.best_fitness:
             self.best_x, self.best_fitness = points[best].copy(), float(fitness[best])
         return fitness

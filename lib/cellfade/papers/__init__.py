@@ -1,1 +1,1 @@
-"""The papers' methods, the baselines, and the tasks that they solve. Start at `pipelines`."""
+"""The papers' problems and methods, and the baselines. Start at `problems`, then `pipelines`."""

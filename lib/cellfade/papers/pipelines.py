@@ -103,18 +103,13 @@ def pso_svr(
     """Cycle number to SOH as a fraction. PSO tunes σ alone, by the MC fitness with a = `r2_weight`.
 
     `settings` holds C, epsilon and parts, which the paper takes from cells of the same type: see
-    `best_pso_settings`. Without, they are those that best forecast the last 30% of the training
-    cycles from the first 70%.
+    `best_pso_settings`. Without, they are `rehearsed_pso_settings`.
     """
     sigma_range = sigma_range or SIGMA_RANGE_CYCLES
     if settings is None:
-        X, y = task.training
-        rows = np.arange(len(y))
-        rehearsal = Task(rows, X, y, rows < round(0.7 * len(y)))
-        scores = score_pso_settings(
-            rehearsal, spend(30, budget, 4), r2_weight=r2_weight, sigma_range=sigma_range
+        settings = rehearsed_pso_settings(
+            task, budget, r2_weight=r2_weight, sigma_range=sigma_range
         )
-        settings = best_pso_settings([scores])
     model = SwarmSVR(
         "pso",
         population,
@@ -129,6 +124,14 @@ def pso_svr(
         r2_weight=r2_weight,
     )
     return fit_regressor(task, model)
+
+
+def rehearsed_pso_settings(task: Task, budget: float, **options: Any) -> dict[str, Any]:
+    """The settings that best forecast the last 30% of the training cycles from the first 70%."""
+    X, y = task.training
+    rows = np.arange(len(y))
+    rehearsal = Task(rows, X, y, rows < round(0.7 * len(y)))
+    return best_pso_settings([score_pso_settings(rehearsal, spend(30, budget, 4), **options)])
 
 
 def score_pso_settings(

@@ -37,6 +37,13 @@ class Task:
     def testing(self) -> tuple[pd.DataFrame, np.ndarray]:
         return self.X.take(np.flatnonzero(~self.train)), self.y[~self.train]
 
+    def equals(self, other: "Task") -> bool:
+        """Whether both have the same rows, inputs, targets and split, but for rounding."""
+        if list(self.X) != list(other.X) or not np.array_equal(self.train, other.train):
+            return False
+        pairs = (self.cycle, other.cycle), (self.X, other.X), (self.y, other.y)
+        return all(np.allclose(ours, theirs, rtol=1e-12) for ours, theirs in pairs)
+
     def using(self, features: list[str]) -> "Task":
         return replace(self, X=self.X[features])
 

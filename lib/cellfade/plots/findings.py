@@ -1,6 +1,6 @@
 """Figures of the verdicts: the scoreboard, a paper's readings, and effect sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import cycle as repeat
 
 import numpy as np
@@ -78,5 +78,17 @@ def effects_figure(tables: Mapping[str, pd.DataFrame], xlabel: str) -> Figure:
         axes.axvline(1, color="0.4", linewidth=0.8)
         axes.set_yticks(range(len(table)), table.index)
         axes.set(title=title.replace(", ", ",\n"), xlabel=xlabel, ylim=(len(table) - 0.5, -0.5))
+        log_axis(axes, "x")
+    return figure
+
+
+def labs_figure(tables: Mapping[str, pd.DataFrame], labs: Iterable[str], xlabel: str) -> Figure:
+    """`effects_figure`, with each lab's own ratio from the column of its name."""
+    figure = effects_figure(tables, xlabel)
+    for axes, table in zip(figure.axes, tables.values()):
+        for lab, marker in zip(labs, repeat("^sD")):
+            ring: dict = {"markerfacecolor": "none", "markeredgewidth": 0.6, "color": "black"}
+            axes.plot(table[lab], np.arange(len(table)) - 0.3, marker, label=lab, **ring)
+        axes.plot([], [], "o-", color="black", label="all conditions, 95% interval")
         log_axis(axes, "x")
     return figure

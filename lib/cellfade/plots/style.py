@@ -113,7 +113,7 @@ def literal(text: object) -> str:
 
 def save(figure: Figure, *paths: Path, note: str = "") -> None:
     """Add one legend under all panels and a note above them, and write the same bytes each time."""
-    _finish(figure, note, DPI)
+    finish(figure, note, DPI)
     for path in paths:
         undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
         with atomic(path) as scratch:
@@ -122,13 +122,14 @@ def save(figure: Figure, *paths: Path, note: str = "") -> None:
 
 def png(figure: Figure) -> bytes:
     """The finished figure, for a screen."""
-    _finish(figure, "", SCREEN_DPI)
+    finish(figure, "", SCREEN_DPI)
     picture = BytesIO()
     figure.savefig(picture, format="png", dpi=SCREEN_DPI)
     return picture.getvalue()
 
 
-def _finish(figure: Figure, note: str, dpi: int) -> None:
+def finish(figure: Figure, note: str, dpi: int = DPI) -> None:
+    """Add the legend and the note, and fix the layout."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels()):
@@ -147,3 +148,4 @@ def _finish(figure: Figure, note: str, dpi: int) -> None:
     figure.set_layout_engine(None)
     for axes in figure.axes:  # the layout's last digits vary by processor, and a PDF shows them
         axes.set_position(Bbox(axes.get_position(original=True).get_points().round(6)))
+        axes.set_in_layout(True)

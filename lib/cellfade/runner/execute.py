@@ -18,7 +18,7 @@ from papermill.translators import PythonTranslator, papermill_translators
 from cellfade.errors import InputError, say
 from cellfade.files.scratch import scratch_folder
 from cellfade.files.writing import writing_to
-from cellfade.paths import RUN_FOLDER_VARIABLE, raw_folder
+from cellfade.paths import RUN_FOLDER_VARIABLE, fleet_folder, raw_folder
 from cellfade.runner.supervision import supervised
 
 CELL_TIME_LIMIT_S = 4 * 3600
@@ -143,6 +143,7 @@ def _environment(folder: Path, kernels: Path, cores: int) -> dict[str, str]:
         "LOKY_MAX_CPU_COUNT": str(cores),
         "OPENBLAS_NUM_THREADS": "1",
         "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
+        "CELLFADE_FLEET": str(fleet_folder()),
         RUN_FOLDER_VARIABLE: str(folder.resolve().parent),
     }
 

@@ -60,7 +60,13 @@ def parse(texts: Mapping[str, str], notebooks: list[Path]) -> dict[str, Any]:
         values["path"] = _absolute(values["path"])
     if "sisters" in values:
         values["sisters"] = list(map(_absolute, values["sisters"]))
+    if "cells" in values:
+        values["cells"] = [_absolute(one) if _exists(one) else one for one in values["cells"]]
     return values
+
+
+def _exists(path: str) -> bool:
+    return Path(path).expanduser().exists()
 
 
 def _parse(name: str, text: str, default: Any) -> Any:

@@ -29,10 +29,11 @@ STUDY = (
     "06_fair_comparison",
     "07_your_own_cell",
     "08_playground",
+    "09_your_own_method",
 )
 # The long ones first, so that two cores finish together. Any other notebook starts before these.
-_START_ORDER = [STUDY[number] for number in (6, 3, 5, 1, 4, 2, 0, 7, 8)]
-_NO_VERDICTS = STUDY[6:9]
+_START_ORDER = [STUDY[number] for number in (6, 5, 3, 4, 1, 2, 0, 9, 7, 8)]
+_NO_VERDICTS = STUDY[6:]
 
 
 def select(names: list[str]) -> list[Path]:
@@ -77,6 +78,8 @@ def replicate(
     check_names(parameters, set().union(*accepted.values()))
     for name, value in parameters.items():
         check_value(name, value)
+    for path in notebooks:
+        settings.check_cells(path.stem, parameters.get("cells", []))
     parameters = (QUICK if quick else {}) | parameters
     jobs = {
         path: {k: v for k, v in parameters.items() if k in accepted[path]} for path in notebooks
@@ -128,8 +131,8 @@ def _study() -> list[Path]:
 
 
 def _inputs(parameters: dict[str, Any]) -> list[Path]:
-    sisters = parameters.get("sisters") or []
-    named = [parameters.get("path"), *(sisters if isinstance(sisters, list | tuple) else [sisters])]
+    given = [parameters.get(name) for name in ("path", "sisters", "cells")]
+    named = [one for own in given for one in (own if isinstance(own, list | tuple) else [own])]
     return [Path(one).expanduser() for one in named if one and isinstance(one, str | Path)]
 
 

@@ -31,7 +31,7 @@ def explore(show: Callable[..., None], **controls: widgets.Widget) -> None:
 
     A stored widget is dead on a git host or an HTML page, and has a new id on every run.
     """
-    if not _has_a_reader():
+    if not has_a_reader():
         show(**{name: control.value for name, control in controls.items()})
         return
     panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
@@ -50,7 +50,7 @@ def explore(show: Callable[..., None], **controls: widgets.Widget) -> None:
     display(widgets.VBox([panel, status, output]))
 
 
-def _has_a_reader() -> bool:
+def has_a_reader() -> bool:
     """A front end offers to answer input(); papermill and nbval do not."""
     kernel = getattr(get_ipython(), "kernel", None)
     return bool(kernel and kernel.get_parent()["content"].get("allow_stdin"))

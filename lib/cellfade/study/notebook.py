@@ -11,14 +11,14 @@ from IPython import get_ipython
 from IPython.display import Image, Markdown, display
 
 from cellfade import __version__, plots
-from cellfade.files import atomic, unguard_text, write_csv
+from cellfade.files import atomic, read_table, unguard_text, write_csv
 from cellfade.files.inputs import check_not_read
 from cellfade.parallel import sweep
 from cellfade.paths import HOME, RUN_FOLDER_VARIABLE, run_folder
 from cellfade.plots import findings
 from cellfade.study import claims, readings, scoreboard
 from cellfade.study.ledger import Ledger
-from cellfade.study.settings import Setting, changed, warning
+from cellfade.study.settings import Setting, changed, check_cells, warning
 from cellfade.study.standing import standing
 from cellfade.study.tables import IDENTIFYING_MARK, MARKS, rounded, show_table, side_by_side
 from cellfade.study.verdicts import NOT_JUDGED
@@ -58,6 +58,7 @@ class Study:
         """
         check_value("seeds", seeds)
         check_value("budget", _notebook_budget() if budget is None else budget)
+        check_cells(name, (settings or {}).get("cells", []))
         self.name, self.paper, self.seeds, self.scheduler = name, paper, range(seeds), scheduler
         self.out = Path(out).expanduser() if out else run_folder() / kind
         self.folder = self.out / name
@@ -98,6 +99,10 @@ class Study:
             with atomic(target) as scratch:
                 scratch.write_bytes(stored)
         _show_image((self.folder / f"{name}.png").read_bytes())
+
+    def stored_table(self, name: str) -> pd.DataFrame:
+        """A table as it was last committed, where the data behind it are absent."""
+        return read_table(HOME / "figures" / self.name / f"{name}.csv")
 
     def identify_by(self, item: str, **where: str) -> None:
         """Name published numbers that choose the reading, by regular expressions on their cell,

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cellfade.datasets import CELLS
+from cellfade.errors import InputError
 from cellfade.paths import HOME
 
 _FILE = HOME / "data" / "settings.toml"
@@ -32,6 +34,18 @@ def changed(notebook: str, values: Mapping[str, Any]) -> list[Setting]:
         for name, default in own.items()
         if name in values and json.loads(_text(values[name])) != default
     ]
+
+
+def check_cells(notebook: str, cells: Any) -> None:
+    """The notebooks whose default is a list of NASA's stored cells take no others."""
+    if any(own.get("cells") for own in defaults(notebook).values()):
+        for cell in [cells] if isinstance(cells, str) else cells:
+            if str(cell) not in CELLS:
+                raise InputError(
+                    f"cells: {notebook} takes only the stored cells ({', '.join(CELLS)}), not "
+                    f"{str(cell)!r}. To run the papers' problems on your own cells, use "
+                    "cellfade.compare(cells=...) or `./run_all.sh 09 -p cells=...`"
+                )
 
 
 def warning(changes: list[Setting]) -> str:

@@ -4,12 +4,14 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cellfade.datasets import CELLS
 from cellfade.errors import InputError
 from cellfade.papers.pipelines import check_budget
 from cellfade.parallel import sweep
@@ -23,7 +25,8 @@ from cellfade.prognosis.benchmarking.forecasts import (
 )
 from cellfade.prognosis.forecasting.cuts import CUT_SHARES, draw_cuts
 from cellfade.prognosis.records.history import MIN_CYCLES
-from cellfade.readers.cell import read_cells
+from cellfade.readers.cell import open_cell, read_cells
+from cellfade.readers.gathering import gather_cells
 
 __all__ = [
     "CUT_SHARES",
@@ -53,7 +56,7 @@ class Benchmark:
 
 
 def benchmark(
-    cells: Path | str | Family,
+    cells: Path | str | Family | Sequence[Any],
     forecasters: Sequence[str] | Mapping[str, Any] = tuple(FORECASTERS),
     estimators: Sequence[str] | Mapping[str, Any] = tuple(ESTIMATORS),
     *,
@@ -70,7 +73,7 @@ def benchmark(
     progress: bool = False,
     **read_options: Any,
 ) -> Benchmark:
-    """Evaluate methods on a folder of cells, or on cycle tables by name.
+    """Evaluate methods on a folder of cells, or on stored cells' names, paths and cycle tables.
 
     Methods are built-in names, or a mapping from labels to names, scikit-learn regressors and
     (for forecasts) functions. Each cell is cut at `cuts` seeded points with `sisters` cells
@@ -84,9 +87,7 @@ def benchmark(
         raise InputError(f"the papers' methods need {_FEWEST_PAPER_ROWS} rows, not {paper_rows}")
     if sisters is not None and sisters < 0:
         raise InputError(f"the number of sisters cannot be {sisters}")
-    families = (
-        {"cells": dict(cells)} if isinstance(cells, Mapping) else read_cells(cells, **read_options)
-    )
+    families = _families(cells, read_options)
     forecast_with, estimate_with = (
         _labelled(forecasters, FORECASTERS),
         _labelled(estimators, ESTIMATORS),
@@ -115,6 +116,19 @@ def benchmark(
             f"nothing could be evaluated: {report[-1] if report else 'no method given'}"
         )
     return Benchmark(_summarise(made, guessed), made, guessed, report)
+
+
+def _families(cells: Any, read_options: dict[str, Any]) -> Mapping[str, Family]:
+    """One path may hold several families. Cells that are given in any other way are one."""
+    if isinstance(cells, str | PathLike) and (Path(cells).exists() or str(cells) not in CELLS):
+        return read_cells(Path(cells), **read_options)
+    if isinstance(cells, Mapping):
+        return {"cells": {name: _table(one, read_options) for name, one in cells.items()}}
+    return {"cells": gather_cells(cells, **read_options)}
+
+
+def _table(cell: Any, read_options: dict[str, Any]) -> pd.DataFrame:
+    return open_cell(Path(cell), **read_options) if isinstance(cell, str | PathLike) else cell
 
 
 def _labelled(methods: Sequence[str] | Mapping[str, Any], known: list[str]) -> dict[str, Any]:

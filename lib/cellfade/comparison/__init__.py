@@ -1,0 +1,1 @@
+"""Any method, and any cells, through the five papers' problems. Start at `compare`."""
