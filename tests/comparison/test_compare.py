@@ -126,6 +126,7 @@ def test_the_default_is_leak_free_and_the_other_protocol_says_so(result):
     seen = compare({"mine": endless}, "IWOA-SVM", protocol="as published", **TINY)
     searches = seen.table[seen.table.kind != "baseline"]
     assert set(searches.protocol) == {claims.AS_PUBLISHED}
+    assert "1 seed, 2% of" in seen.note
     assert "saw the test cycles" in seen.to_latex() and "saw the" in seen.figure().get_suptitle()
 
 
@@ -144,11 +145,11 @@ def test_cells_may_be_names_paths_or_tables(tmp_path):
     (tmp_path / "cells").mkdir()
     for name in ("B0005", "B0018"):
         load_cell(name).to_csv(tmp_path / f"cells/{name}.csv", index=False)
-    by_name = compare(problems=["IWOA-SVM", "ISSA-SVR"], cells=["B0005", "B0018"], **TINY)
+    by_name = compare(problems=["GA-PSO-SVR", "ISSA-SVR"], cells=["B0005", "B0018"], **TINY)
     forms = [tmp_path / "cells", ["B0005", str(tmp_path / "cells/B0018.csv")]]
     forms.append({"B0005": load_cell("B0005"), "B0018": load_cell("B0018")[:]})
     for cells in forms:
-        found = compare(problems=["IWOA-SVM", "ISSA-SVR"], cells=cells, rated_ah=2, **TINY)
+        found = compare(problems=["GA-PSO-SVR", "ISSA-SVR"], cells=cells, rated_ah=2, **TINY)
         assert found.table.cell.tolist() == by_name.table.cell.tolist()
         assert found.table.rmse.tolist() == approx(by_name.table.rmse.tolist(), rel=1e-4)
 
@@ -164,6 +165,13 @@ def test_a_problem_whose_inputs_a_cell_lacks_is_skipped_with_the_reason():
     # From the last of 95 training rows, a straight fade runs on for 105 rows of 0.05 Ah.
     constant = rows(found, "constant").rmse["IWOA-SVM", "long"]
     assert constant == approx(0.05 * np.sqrt(np.mean(np.arange(1, 106) ** 2)), rel=0.02)
+
+
+def test_a_cycle_after_an_unsound_charge_is_not_taken_for_full_health():
+    table = pd.DataFrame({"capacity_ah": np.linspace(2, 1.5, 60), "flags": ""})
+    table.loc[0] = 0.5, "no_charge"
+    found = compare(problems="PSO-SVR", cells=table, **TINY)
+    assert rows(found, "constant").rmse.item() < 10 and "59 of 60" in found.report[0]
 
 
 def test_workers_and_dask_give_the_serial_result_and_show_progress(capsys):

@@ -109,7 +109,7 @@ def test_cells_are_short_and_every_parameter_is_used(name):
 @pytest.mark.slow
 def test_the_stored_fleet_scores_are_what_the_notebook_computes(real, tmp_path, monkeypatch):
     monkeypatch.setenv("CELLFADE_RUN_FOLDER", str(tmp_path))
-    wanted = ("cells = [", "import numpy", "KINDS =", "PAPERS =", "def fleet_trial")
+    wanted = ("cells = [", "from functools", "KINDS =", "PAPERS =", "def fleet_trial")
     names = {}
     for cell in code_cells("06_fair_comparison.ipynb"):
         if cell.source.startswith(wanted):

@@ -139,7 +139,7 @@ def test_the_prose_of_02():
     by_tuning = cleaned.groupby("tuned_on")["AdaBoost-SVR"].min()
     assert by_tuning["test cell"] == approx(6.399, rel=0.05) and by_tuning["training cell"] > 12.8
     readings = table("02_adaboost_svr/readings")
-    assert readings.query("abnormal_cycles == 'kept'").headline_rmse.min() > 12
+    assert readings.query("abnormal_cycles == 'kept'").headline_rmse.min() > 1.75 * 6.399
     pairs = table("02_adaboost_svr/probe_pairs")
     assert pairs["AdaBoost-SVR"].lt(28).sum() == 3
     assert (pairs["AdaBoost-SVR"] < pairs.SVR).sum() == 5

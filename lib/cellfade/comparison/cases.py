@@ -11,7 +11,7 @@ from cellfade.cells.cycle_table import FULL_HEALTH, capacity_unit
 from cellfade.datasets import CELLS, RATED_AH, load_cell
 from cellfade.errors import InputError
 from cellfade.papers import pipelines
-from cellfade.papers.problem_tasks import MOST_ROWS, Cell
+from cellfade.papers.problem_tasks import MOST_ROWS, Cell, well_charged
 from cellfade.papers.problems import Problem, pso_changes
 from cellfade.papers.tasks import Task
 from cellfade.prognosis.records.history import as_record
@@ -37,9 +37,11 @@ def as_cell(name: str, table: pd.DataFrame, rated_ah: float | None) -> Cell:
         cycle, capacity_ah = as_record(table)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from error
-    first_ah = capacity_ah[np.isfinite(capacity_ah)][:_FIRST_CYCLES].max(initial=0)
+    table = table.assign(cycle=cycle).reset_index(drop=True)
+    sound_ah = capacity_ah[well_charged(table).index]
+    first_ah = sound_ah[np.isfinite(sound_ah)][:_FIRST_CYCLES].max(initial=0)
     rated_ah = rated_ah or FULL_HEALTH.get(capacity_unit(table)) or first_ah or np.nan
-    return Cell(name, table.assign(cycle=cycle).reset_index(drop=True), rated_ah)
+    return Cell(name, table, rated_ah)
 
 
 def cases_of(

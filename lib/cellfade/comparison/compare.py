@@ -87,7 +87,7 @@ def compare(
     with showing_progress("comparing" if progress else None):
         runs = run(trial, case=cases, seed=range(seeds)).drop(columns="case")
     unrun = pd.DataFrame(skipped, columns=["problem", "cell", "reason"])
-    result = Comparison(runs, unrun, report + reasons)
+    result = Comparison(runs, unrun, report + reasons, budget)
     if progress:
         say(*result.shortfalls())
     return result

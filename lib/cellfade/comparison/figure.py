@@ -31,12 +31,15 @@ def ratios_figure(by_cell: pd.DataFrame, ratios: pd.DataFrame, note: str) -> Fig
         count = dots["cell"].nunique()
         title = f"{problem if is_one else 'All problems'}, {count} cell{'s' * (count > 1)}"
         shown = np.append(dots["ratio"][dots["ratio"] > 0], 1)
-        axes.set(title=title, xlabel="RMSE ÷ the paper's method's")
+        axes.set(title=title, xlabel="RMSE ratio")
         axes.set(
             xlim=(shown.min() / _MARGIN, shown.max() * _MARGIN), ylim=(len(methods) - 0.5, -0.5)
         )
         log_axis(axes, "x")
         axes.set_yticks(range(len(methods)), [_label(method) for method in methods])
+    for kind, colour in _COLOUR_OF_KIND.items():
+        if kind in kinds.values():
+            axes.plot([], [], "s", color=colour, label=kind)
     letter(figure)
     finish(figure, note)
     figure.set_layout_engine("constrained")  # so that it can be resized, and saved at any dpi
@@ -52,7 +55,7 @@ def _draw(axes: Any, place: int, row: Any, cells: pd.Series, colour: str) -> Non
     axes.plot(cells, np.full(len(cells), place), "|", color=colour, markersize=7)
     axes.plot(row.ratio, place, "o", color=colour, markersize=4.5)
     axes.plot([], [], "|", color="black", markersize=7, label="one cell")
-    axes.plot([], [], "o-", color="black", label="geometric mean, 95% interval")
+    axes.plot([], [], "o-", color="black", label="geometric mean, 95% (may be cut)")
 
 
 def _label(method: str) -> str:

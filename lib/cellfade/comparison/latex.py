@@ -45,17 +45,23 @@ def latex_table(table: pd.DataFrame, overall: pd.DataFrame, note: str) -> str:
         means = [_mean(own, str(method)) for own in problems.values()]
         interval = f" ({row['low']:.2g}--{row['high']:.2g})" if np.isfinite(row["low"]) else ""
         effect = [f"{row['ratio']:.2f}{interval}", f"{row['p_holm']:.2g}"]
-        # In braces, as a [ or * after the last row's \\ would be taken for its option.
-        body.append([f"{{{escaped(method)}}}", *means, *(effect if row["ratio"] > 0 else ["", ""])])
+        body.append(
+            [
+                rf"\raggedright {escaped(method)}",
+                *means,
+                *(effect if row["ratio"] > 0 else ["", ""]),
+            ]
+        )
     caption = (
         "Test RMSE: the mean over cells of the median over seeds. Ratio: the geometric mean over "
-        f"{table['cell'].nunique()} cell(s) of the RMSE over that of the paper's method. $p$: "
-        f"Wilcoxon's one-sided test that it is below 1, with Holm's correction. {note}"
+        f"the cells (n = {table['cell'].nunique()}) of the RMSE over that of the paper's method. "
+        "$p$: Wilcoxon's one-sided test that it is below 1, with Holm's correction. "
+        f"{escaped(note)}"
     )
     lines = [r"\begin{table}", r"\centering\scriptsize\setlength{\tabcolsep}{3.5pt}"]
     lines += [
         rf"\caption{{{caption}}}\smallskip",
-        rf"\begin{{tabular}}{{l{'r' * (len(problems) + 2)}}}",
+        rf"\begin{{tabular}}{{p{{2.3cm}}{'r' * (len(problems) + 2)}}}",
     ]
     for rows in (head, body):
         lines += [r"\hline", *(" & ".join(row) + r" \\" for row in rows)]

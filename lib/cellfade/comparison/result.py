@@ -22,6 +22,7 @@ class Comparison:
     runs: pd.DataFrame  # one row per problem, cell, method and seed
     skipped: pd.DataFrame  # problem, cell and reason
     report: list[str]  # what was read, left out, thinned and skipped
+    budget: float = 1.0
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -54,12 +55,14 @@ class Comparison:
 
     @property
     def note(self) -> str:
-        """What a reader of the figure or the table must be told about the test cycles."""
-        note = "Leak-free: no method was fitted or tuned on its test cycles."
+        """What a reader of the figure or the table must be told about the runs."""
+        note = "Leak-free: nothing was fitted or tuned on its test cycles."
         if (self.runs["protocol"] != LEAK_FREE).any():
-            note = (
-                "As published: the searches saw the test cycles; regressors and baselines did not."
-            )
+            note = "As published: the searches saw the test cycles, and the others did not."
+        seeds = self.runs["seed"].nunique()
+        note += (
+            f" {seeds} seed{'s' * (seeds > 1)}, {100 * self.budget:g}% of the papers' iterations."
+        )
         if self.runs["cell"].isin(list(CELLS)).any():
             note += (
                 "\nThe problems are readings of the papers, chosen with NASA's test cycles in view."

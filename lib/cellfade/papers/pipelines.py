@@ -244,9 +244,9 @@ def ga_pso_svr(
             top_features(forest_importance(*task.training, seed, spend(100, budget)), 4)
         )
     # That paper's plain PSO is its Eq. 24, which has no inertia weight.
-    plain = {"inertia": 1, "acceleration": 2, "redraw": True} if optimizer == "pso" else {}
+    plain = {"inertia": 1, "acceleration": 2} if optimizer == "pso" else {}
     paper: dict[str, Any] = {"population": 100, "iterations": 40}
-    paper["search_options"] = {"patience": 30} | plain
+    paper["search_options"] = {"patience": 30, "walls": "redraw"} | plain
     return swarm_svr(task, optimizer, seed, budget, **paper | reading)
 
 

@@ -36,7 +36,7 @@ class Cell(NamedTuple):
 
 def pso_task(cell: Cell) -> Task:
     """From the cycle number to the SOH, as a fraction of the first capacity."""
-    rows = _usable(cell.table)
+    rows = _usable(cell.table if cell.is_stored else well_charged(cell.table))
     span = rows["cycle"].iloc[-1] - rows["cycle"].iloc[0]
     X = rows[["cycle"]] * (PAPER_CYCLES / span if span > MOST_ROWS else 1)  # σ is in NASA's cycles
     return _split(cell, rows, X, rows["capacity_ah"] / rows["capacity_ah"].iloc[0], PSO_SHARE)
@@ -56,7 +56,7 @@ def iwoa_task(cell: Cell) -> Task:
 
     The paper's ε and C apply to ampere-hours, so the cell is scaled to NASA's rated 2 Ah.
     """
-    rows = _usable(cell.table)
+    rows = _usable(cell.table if cell.is_stored else well_charged(cell.table))
     first, last = rows["cycle"].iloc[0], _last_training_cycle(cell, IWOA_SHARE)
     X = -1 + 2 * (rows[["cycle"]] - first) / (last - first)
     return _split(cell, rows, X, rows["capacity_ah"] * (RATED_AH / cell.rated_ah), IWOA_SHARE)
@@ -77,6 +77,12 @@ def adaboost_task(cell: Cell, teacher: Cell) -> Task:
     X = rows.drop(columns="RUL").reset_index(drop=True).astype(float)
     is_training = np.arange(len(rows)) < len(training)
     return _checked(Task(rows.index.to_numpy(), X, rows["RUL"].to_numpy(), is_training))
+
+
+def well_charged(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the cycles whose charge was unsound, unless the record hardly has charges at all."""
+    rows = with_sound_charge(table)
+    return rows if 2 * len(rows) > len(table) else table
 
 
 def _life(cell: Cell, by_current: bool) -> pd.DataFrame:
