@@ -84,7 +84,8 @@ class Comparison:
         """A matplotlib figure of the ratios, with a panel per problem. Keep it with `savefig`."""
         from cellfade.comparison.figure import ratios_figure  # matplotlib is slow to load
 
-        return ratios_figure(self.by_cell, self.ratios, self.note)
+        # Rounded, as a PDF would show the last digits that BLAS leaves.
+        return ratios_figure(self.by_cell.round(5), self.ratios.round(5), self.note)
 
     def to_latex(self) -> str:
         """A table of the mean errors and the overall ratios. It needs no LaTeX package."""
