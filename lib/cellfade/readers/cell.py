@@ -19,7 +19,7 @@ from cellfade.readers import size_limits
 from cellfade.readers.cycles.extraction import from_curves, from_parts, runs_of
 from cellfade.readers.nasa import NASA_LIMITS, find_cells, is_nasa, read_nasa
 from cellfade.readers.notation.columns import check_options
-from cellfade.readers.options import Options
+from cellfade.readers.options import Options, checked_options
 from cellfade.readers.samples.clock import order_rows
 from cellfade.readers.tables.ageing_checks import NoRecord
 from cellfade.readers.tables.layout import NoTable, OtherTable
@@ -45,7 +45,7 @@ def read_cell(path: Path | str, **options: Any) -> pd.DataFrame:
     `date_order`, `discharge_state`, `sheet`, `cell`, `one_cell` and `needs_capacity`. Bad input
     raises `cellfade.InputError`, and so does a path with several cells unless `cell` picks one.
     """
-    path, settings = Path(path).expanduser(), Options(**options)
+    path, settings = Path(path).expanduser(), checked_options(options)
     with _reading(path, settings):
         return _read_one(path, settings, {})
 
@@ -54,6 +54,7 @@ def open_cell(path: Path | str, **options: Any) -> pd.DataFrame:
     """`read_cell`, or the stored table where the path is a stored cell's name and no file."""
     if str(path) not in CELLS or Path(path).exists():
         return read_cell(path, **options)
+    checked_options(options)
     table = load_cell(str(path))
     table.attrs["report"] = [f"{path}: the stored table of this NASA cell, {len(table)} discharges"]
     return table
@@ -65,14 +66,14 @@ def read_cells(path: Path | str, **options: Any) -> Families:
     Each folder of cells is a family, and so is each file of several cells. In a folder, a file is
     a cell, and so is a subfolder whose files continue one another.
     """
-    path, settings = Path(path).expanduser(), replace(Options(**options), cell=None)
+    path, settings = Path(path).expanduser(), replace(checked_options(options), cell=None)
     with _reading(path, settings):
         return _read_all(path, settings, {})
 
 
 def read_one_or_all(path: Path | str, **options: Any) -> pd.DataFrame | Families:
     """`read_cell`, or `read_cells` if the path holds several. Each file is read once."""
-    path, settings = Path(path).expanduser(), Options(**options)
+    path, settings = Path(path).expanduser(), checked_options(options)
     read: _Read = {}
     with _reading(path, settings):
         try:

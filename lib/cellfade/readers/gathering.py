@@ -10,6 +10,7 @@ import pandas as pd
 
 from cellfade.errors import InputError
 from cellfade.readers.cell import open_cell, read_one_or_all
+from cellfade.readers.options import checked_options
 
 
 def gather_cells(cells: Any, **options: Any) -> dict[str, pd.DataFrame]:
@@ -17,6 +18,7 @@ def gather_cells(cells: Any, **options: Any) -> dict[str, pd.DataFrame]:
 
     A path may hold many cells. The options are those of `read_cell`.
     """
+    checked_options(options)
     if isinstance(cells, str | PathLike | pd.DataFrame):
         cells = [cells]
     given = cells.items() if isinstance(cells, Mapping) else ((None, one) for one in cells)

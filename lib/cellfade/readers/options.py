@@ -1,7 +1,8 @@
 """What a user can tell the reader where a file does not say it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,14 @@ class Options:
     needs_capacity: bool = True
     one_cell: bool = False
     discharge_state: str | None = None
+
+
+def checked_options(options: Mapping[str, Any]) -> Options:
+    """Keyword arguments as `Options`. A TypeError names one that no reader knows."""
+    known = [option.name for option in fields(Options)]
+    for name in options:
+        if name not in known:
+            raise TypeError(
+                f"unexpected keyword argument {name!r}; the readers take {', '.join(known)}"
+            )
+    return Options(**options)
