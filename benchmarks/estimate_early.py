@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cellfade import estimate, load_sisters, metrics
-from cellfade.papers import pipelines
-from cellfade.papers.tasks import Task
+from cellfade.papers import baselines
+from cellfade.papers.task import Task
 from cellfade.prognosis.estimation.estimate import candidate_features, hide_after, inputs
 from cellfade.prognosis.records.history import as_record
 from cellfade.readers.cell import read_cells
@@ -25,7 +25,7 @@ def scores(table: pd.DataFrame, cut: float) -> dict[str, float]:
     X, (cycle, true_ah) = inputs(table, features)[[*features, "cycle"]], as_record(table)
     rows = X.notna().all(axis=1).to_numpy() & np.isfinite(true_ah)
     cycle, true_ah, later = cycle[rows], true_ah[rows], cycle[rows] > cut
-    ridge_ah = pipelines.ridge(Task(cycle, X[rows], true_ah, ~later)).predicted
+    ridge_ah = baselines.ridge(Task(cycle, X[rows], true_ah, ~later)).predicted
     ours = estimate(known).table.set_index("cycle").loc[cycle[later]]
     return {
         "mape": metrics.mape(true_ah[later], ours["capacity_ah"]),

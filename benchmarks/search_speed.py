@@ -24,7 +24,7 @@ from measure import ORIGINAL_SSA
 
 from cellfade import load_cell, minimize, sweep
 from cellfade.models.objective import SVRObjective
-from cellfade.papers.tasks import window_time_s, with_sound_charge
+from cellfade.papers.task import window_time_s, with_sound_charge
 
 HERE = Path(__file__).parent
 PEER_PYTHON = HERE / ".peer" / "bin" / "python"

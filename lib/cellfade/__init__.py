@@ -5,7 +5,7 @@ from typing import Any
 
 from cellfade import old_names
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `cellfade --help` does not wait for the scientific stack.
 # __init__.pyi lists them for type checkers.
@@ -21,6 +21,7 @@ _HOMES = {
     "load_cell": "datasets",
     "load_sisters": "prognosis.records.sisters",
     "minimize": "optimizers",
+    "paper_model": "papers.model",
     "read_cell": "readers.cell",
     "read_cells": "readers.cell",
     "remaining_life": "metrics",

@@ -7,6 +7,7 @@ from cellfade.metrics import end_of_life, remaining_life
 from cellfade.models.adaboost import AdaBoostSVR
 from cellfade.models.swarm_svr import SwarmSVR
 from cellfade.optimizers import minimize
+from cellfade.papers.model import paper_model
 from cellfade.parallel import sweep
 from cellfade.prognosis.benchmarking.benchmark import benchmark
 from cellfade.prognosis.estimation.estimate import estimate
@@ -28,6 +29,7 @@ __all__ = [
     "load_cell",
     "load_sisters",
     "minimize",
+    "paper_model",
     "read_cell",
     "read_cells",
     "remaining_life",

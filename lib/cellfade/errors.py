@@ -28,6 +28,11 @@ def describe(error: BaseException) -> str:
     return " ".join(str(error).split())
 
 
+def failure(error: Exception) -> str:
+    """Why a method gave no result."""
+    return f"{type(error).__name__}: {describe(error)}"
+
+
 def say(*lines: str) -> None:
     """Print messages. That nobody reads them any more is no reason to give up a run."""
     with suppress(OSError):

@@ -40,6 +40,8 @@ MODULES = {
     "models.problems": "models.solver.warm_starts",
     "models.rows": "models.solver.work_arrays",
     "models.smo": "models.solver.smo",
+    "papers.problem_tasks": "papers.rows",
+    "papers.tasks": "papers.task",
     "pipelines": "papers.pipelines",
     "plots.reports": "prognosis.figures",
     "readers.binary": "readers.formats.binary",
@@ -66,7 +68,7 @@ MODULES = {
     "readers.workbook": "readers.formats.workbook",
     "soh_inputs": "prognosis.estimation.soh_inputs",
     "soh_model": "prognosis.estimation.soh_model",
-    "tasks": "papers.tasks",
+    "tasks": "papers.task",
     "verdicts": "study.verdicts",
     "wording": "prognosis.records.messages",
     "workspace.check": "runner.check",
@@ -84,12 +86,27 @@ MODULES = {
     "workspace.supervision": "runner.supervision",
     "workspace.tables": "study.tables",
 }
-# Names that left a module, and the module that has them now.
+# Names that left a module: that module, the one that has them now, and the names.
+_MOVES = [
+    ("datasets", "readers.cell", "open_cell read_cell"),
+    ("papers.pipelines", "papers.baselines", "persistence linear ridge gaussian_process"),
+    ("papers.pipelines", "papers.baselines", "_simplex_search"),  # in a pickled Gaussian process
+    ("papers.pipelines", "papers.paper", "check_budget"),
+    ("papers.pipelines", "papers.pso_svr", "PSO_SETTINGS gamma_of score_pso_settings"),
+    ("papers.pipelines", "papers.pso_svr", "best_pso_settings rehearsed_pso_settings"),
+    ("papers.problems", "papers.pso_svr", "PSO_KEPT_SETTINGS pso_changes"),
+    ("papers.rows", "papers.adaboost_svr", "adaboost_task ADABOOST_FIRST_CYCLES"),
+    ("papers.rows", "papers.ga_pso_svr", "ga_pso_task GA_PSO_SHARE GA_PSO_FEATURES"),
+    ("papers.rows", "papers.issa_svr", "issa_task ISSA_SHARE ISSA_WINDOW_V"),
+    ("papers.rows", "papers.iwoa_svm", "iwoa_task IWOA_SHARE"),
+    ("papers.rows", "papers.pso_svr", "pso_task PSO_SHARE"),
+    ("prognosis.figures", "plots.findings", "scoreboard_figure"),
+    ("runner.parameters", "value_rules", "check_value"),
+]
 _MEMBERS = {
-    "cellfade.datasets.open_cell": "cellfade.readers.cell",
-    "cellfade.datasets.read_cell": "cellfade.readers.cell",
-    "cellfade.prognosis.figures.scoreboard_figure": "cellfade.plots.findings",
-    "cellfade.runner.parameters.check_value": "cellfade.value_rules",
+    f"cellfade.{old}.{name}": f"cellfade.{new}"
+    for old, new, names in _MOVES
+    for name in names.split()
 }
 _GONE_PACKAGES = ("cellfade.benchmarking", "cellfade.forecasting", "cellfade.workspace")
 _NEW_NAMES = {f"cellfade.{old}": f"cellfade.{new}" for old, new in MODULES.items()}

@@ -17,6 +17,7 @@ from cellfade import InputError, benchmark, compare, load_cell
 from cellfade.papers.problems import PROBLEMS
 from cellfade.paths import HOME
 from cellfade.study import claims
+from samples import featured
 
 TINY = {"seeds": 1, "budget": 0.02, "workers": 1, "progress": False}
 ODD_LABEL = r"[50% a_b] $\input{x}$ & #1 ~^<γ> é 电"
@@ -33,6 +34,10 @@ def broken(f, bounds, max_evaluations, seed):
     raise RuntimeError("out of\nideas")
 
 
+def window(cycle, capacity_ah, future):
+    return np.full(future.size, capacity_ah[-1])
+
+
 class PredictsNaN(BaseEstimator):
     def fit(self, X, y):
         return self
@@ -45,7 +50,7 @@ class PredictsNaN(BaseEstimator):
 def result():
     methods = {"endless": endless, ODD_LABEL: LinearRegression(), "broken": broken, "wolves": "gwo"}
     methods |= {"nan": PredictsNaN(), "idle": lambda *_: np.nan}
-    return compare(methods, **TINY)
+    return compare(methods, forecasters={"window": window}, **TINY)
 
 
 def rows(result, method):
@@ -92,6 +97,47 @@ def test_a_method_that_fails_gets_its_reason_and_no_number(result, method, reaso
     assert own.rmse.isna().all() and own.reason.str.contains(reason).all()
     assert result.ratios[result.ratios.method == method].ratio.isna().all()
     assert any(line.startswith(f"{method} failed") for line in result.shortfalls())
+
+
+def test_the_predictions_give_the_errors_and_a_picture(result):
+    rows = result.predictions.eval("square = (predicted - measured) ** 2")
+    errors = rows.groupby(["problem", "cell", "method"], sort=False).square.mean() ** 0.5
+    assert errors.tolist() == approx(result.table.rmse.dropna().tolist())
+    assert len(result.predictions_figure().axes) == 13
+    (axes,) = result.predictions_figure("IWOA-SVM", "B0007").axes
+    drawn = {line.get_label(): line.get_ydata() for line in axes.lines}
+    assert drawn["measured"].tolist() == approx(load_cell("B0007").capacity_ah.tolist(), abs=1e-6)
+    assert len(drawn["the paper's method"]) == len(drawn["window"]) == 88
+    with pytest.raises(InputError, match="no predictions for the cell 'B0050'"):
+        result.predictions_figure(cells="B0050")
+
+
+def test_a_forecaster_runs_on_the_forecasts_in_the_records_unit(result):
+    ours, constant = rows(result, "window").rmse, rows(result, "constant").rmse
+    assert set(ours.index.get_level_values(0)) == {"PSO-SVR", "IWOA-SVM"}
+    assert ours.tolist() == approx(constant[ours.index].tolist())
+
+
+def test_a_forecaster_may_take_sisters_and_give_a_band():
+    def from_sister(cycle, capacity_ah, future, sisters):
+        (sister,) = sisters
+        return np.interp(future, *sister) + np.array([[0], [-1], [1]])
+
+    forecasters = {"mine": from_sister, "ours": "cellfade with sisters", "alone": "cellfade"}
+    found = compare(problems="IWOA-SVM", forecasters=forecasters, **TINY)
+    mine = found.predictions.query("method == 'mine' and cell == 'B0005'").predicted
+    assert mine.tolist() == approx(load_cell("B0007").capacity_ah[80:].tolist())
+    assert (rows(found, "ours").rmse != rows(found, "alone").rmse).all() and not found.shortfalls()
+
+
+def test_features_take_the_place_of_the_papers_inputs():
+    cells = {f"cell {life}": featured(life, life) for life in (80, 90)}
+    names = list(cells["cell 80"].columns.drop(["cycle", "capacity_ah", "flags"], errors="ignore"))
+    without, own = (compare(cells=cells, features=one, **TINY) for one in (None, names))
+    assert without.skipped.problem.nunique() == 3 and own.skipped.empty and not own.shortfalls()
+    assert "got yours" in own.note
+    assert "ISSA-SVR skips cell 80, cell 90: lacks" in without.to_latex()
+    assert "IWOA-SVM ran on 2 cells: cell 80, cell 90" in without.to_latex()
 
 
 def test_a_cell_counts_once_in_the_ratios(result):
@@ -197,7 +243,13 @@ def test_workers_and_dask_give_the_serial_result_and_show_progress(capsys):
         ({"problems": ["ISSA"]}, "unknown problem"),
         ({"protocol": "leaky"}, "protocol is"),
         ({"seeds": 0}, "seeds must"),
-        ({"seed": 1}, "seed"),
+        ({"methods": {"window": window}}, "as forecasters="),
+        ({"forecasters": window}, "by label"),
+        ({"forecasters": {"a": window}, "methods": {"a": "gwo"}}, "and of a forecaster"),
+        ({"forecasters": {"a": window}, "problems": "ISSA-SVR"}, "would not be used"),
+        ({"features": ["cc_time_s"], "problems": "PSO-SVR"}, "would not be used"),
+        ({"features": ["cc_time"]}, "no cell has cc_time; only .*'cc_time_s'"),
+        ({"features": ["capacity_ah"]}, "has to predict"),
         ({"cells": []}, "no cell"),
         ({"cells": "absent.csv"}, "absent.csv: no such file"),
         ({"cells": load_cell("B0005")[:8]}, "nothing could be compared"),

@@ -14,7 +14,7 @@ from cellfade.models.adaboost import boost
 from cellfade.models.fitness import forward_splits, mc, mc_fitness, mc_splits
 from cellfade.models.importance import _grow, forest_importance, oob_importance
 from cellfade.papers import pipelines
-from cellfade.papers.tasks import Task
+from cellfade.papers.task import Task
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.random((80, 3)), columns=["strong", "weak", "noise"])

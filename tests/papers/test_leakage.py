@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import BaseEstimator
+from sklearn.svm import SVR
 
-from cellfade import load_cell
+from cellfade import benchmark, compare, load_cell, paper_model
 from cellfade.cells.features import CHARGE_FEATURES
 from cellfade.papers import pipelines
-from cellfade.papers.tasks import Task, by_symbol, with_sound_charge
+from cellfade.papers.problems import PROBLEMS, VARIANTS
+from cellfade.papers.task import Task, by_symbol, with_sound_charge
+from samples import featured
 
 TABLE = with_sound_charge(load_cell("B0005"))
 TASK = Task.split(TABLE.cycle, by_symbol(TABLE, CHARGE_FEATURES), TABLE.capacity_ah / 2, 100)
@@ -62,3 +66,69 @@ def test_pso_svr_takes_its_settings_and_the_best_of_other_cells():
     model = pipelines.pso_svr(task, 0, 0.1, best, r2_weight=0.0, sigma_range=(5, 10)).model
     assert 5 <= (0.5 / model.best_params_["gamma"]) ** 0.5 <= 10.001
     assert model.best_fitness_ > 0  # with a = 0, the fitness is a squared error
+
+
+def spoilt_after(table, cycle, columns):
+    return table.assign(**table[columns].mul(np.where(table.cycle > cycle, 3, 1), axis=0))
+
+
+def compared(problem, table):
+    """The predictions of every kind of method that `compare` takes."""
+    methods = {
+        "svr": SVR(),
+        "wolves": "gwo",
+        "variant": paper_model("ISSA-SVR+epsilon", budget=0.02),
+    }
+    forecasters = {"regressor": SVR(), "ours": "cellfade", "paper": "pso-svr+rehearsal"}
+    options = {"seeds": 1, "budget": 0.02, "workers": 1, "progress": False}
+    options["forecasters"] = forecasters if PROBLEMS[problem].forecasts else ()
+    cells = {"mine": table, "other": load_cell("B0007")[:150]}
+    result = compare(methods, problem, cells, **options)
+    assert not result.shortfalls()
+    return result.predictions.query("cell == 'mine' and cycle <= 140").drop(columns="measured")
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_in_compare_the_last_cycles_change_no_earlier_prediction(problem):
+    spoilt = spoilt_after(TABLE, 140, TABLE.columns.drop(["cycle", "flags"]))
+    if PROBLEMS[problem].forecasts:  # their input
+        spoilt = spoilt_after(spoilt, 140, ["cycle"])
+    honest = compared(problem, TABLE)
+    assert honest.method.nunique() >= 9
+    pd.testing.assert_frame_equal(compared(problem, spoilt), honest, rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", PROBLEMS | VARIANTS)
+def test_a_model_learns_nothing_from_the_rows_that_it_predicts(name):
+    model = paper_model(name, budget=0.02).fit(TABLE[:80], TABLE.capacity_ah[:80])
+    before = pickle.dumps(model)
+    assert_array_equal(model.predict(TABLE[80:90]), model.predict(TABLE[80:])[:10])
+    assert pickle.dumps(model) == before
+
+
+def test_in_benchmark_an_estimator_never_learns_from_the_cell_that_it_is_scored_on():
+    class Spy(BaseEstimator):
+        def fit(self, X, y):
+            learnt.append((X.to_numpy(), y))
+            return self
+
+        def predict(self, X):
+            return np.ones(len(X))
+
+    cells, learnt = {f"{life}": featured(life, life) for life in (80, 90, 100)}, []
+    spoilt = spoilt_after(cells["80"], 30, cells["80"].select_dtypes(float).columns)
+    for family in (cells, cells | {"80": spoilt}):
+        benchmark(family, [], {"spy": Spy()}, workers=1)
+    same = [pickle.dumps(one) == pickle.dumps(other) for one, other in zip(learnt, learnt[3:])]
+    assert sorted(same) == [False, False, True]  # just the fold that holds the cell out
+
+
+def test_in_benchmark_a_forecaster_sees_nothing_after_the_cut():
+    def spy(cycle, capacity_ah, future, sisters):
+        seen.append((cycle[-1], any(np.isin(capacity_ah, ah).all() for _, ah in sisters)))
+        return np.ones((3, future.size))
+
+    cells, seen = {f"{life}": featured(life, life) for life in (80, 90, 100)}, []
+    cuts = benchmark(cells, {"spy": spy}, [], workers=1).forecasts.cut
+    assert len(seen) == len(cuts) and all(last <= cut for (last, _), cut in zip(seen, cuts))
+    assert not any(is_own_sister for _, is_own_sister in seen)

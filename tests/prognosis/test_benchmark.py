@@ -4,10 +4,10 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from cellfade import InputError, benchmark, load_sisters
-from cellfade.papers import pipelines
+from cellfade.papers import baselines
+from cellfade.papers.model import PaperModel
 from cellfade.plots import findings
 from cellfade.prognosis import figures
-from cellfade.prognosis.benchmarking import estimates
 from cellfade.prognosis.benchmarking.benchmark import ESTIMATORS, FORECASTERS, WITH_SISTERS
 from cellfade.prognosis.benchmarking.forecasts import over_families
 from samples import fade, featured
@@ -122,11 +122,11 @@ def test_released_notebooks_find_the_scoreboard_in_reports():
 def test_the_papers_estimators_learn_from_as_many_rows_as_asked(monkeypatch):
     given = []
 
-    def counting(task, seed, budget):
+    def counting(model, task):
         given.append(task.train.sum())
-        return pipelines.linear(task)
+        return baselines.linear(task), None
 
-    monkeypatch.setitem(estimates._PAPERS, "issa-svr", counting)
+    monkeypatch.setattr(PaperModel, "solve", counting)
     benchmark(CELLS, [], ["issa-svr"], paper_rows=30, workers=1)
     assert 20 <= min(given) <= max(given) <= 30
     with pytest.raises(InputError, match="need 20 rows"):
@@ -154,3 +154,22 @@ def test_the_work_on_a_cell_does_not_grow_with_the_family(monkeypatch):
     cells = {str(seed): pd.DataFrame({"capacity_ah": fade(30, seed)}) for seed in range(60)}
     benchmark(cells, ["line"], [], cuts=1, sisters=3, workers=1)
     assert 60 * 3 <= len(calls) <= 60 * 10
+
+
+def test_a_method_that_fails_gets_a_row_with_its_reason(tmp_path):
+    def moody(cycle, capacity_ah, future):
+        if capacity_ah.size % 2:
+            raise RuntimeError("an odd\nrecord")
+        return np.ones(future.size)
+
+    forecasters = {"moody": moody, "line": "line"}
+    estimators = {"bad": LinearRegression(n_jobs="many"), "ridge": "ridge"}
+    result = benchmark(CELLS, forecasters, estimators, workers=1)
+    summary = result.summary.set_index("method")
+    assert "RuntimeError: an odd record (in " in summary.reason["moody"]
+    assert "n_jobs" in summary.reason["bad"] and summary.reason["line"] == ""
+    assert summary.rmse_soh.dropna().index.tolist() == result.overall.method.tolist() == ["line"]
+    assert summary.mape.dropna().index.tolist() == ["ridge"]
+    assert sum("failed" in line for line in result.report) == 2
+    figures.benchmark_figure(result.summary).savefig(tmp_path / "a.png")
+    assert benchmark(CELLS, {"moody": moody}, [], workers=1).overall.empty

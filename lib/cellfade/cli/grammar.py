@@ -85,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="cycles that measure ageing however odd they look, such as 200-230, or all",
     )
     methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
-    methods += "sister-median"
+    methods += "sister-median, pso-svr+rehearsal, iwoa-svm+epsilon"
     add("--method", default="cellfade", metavar="M", help=methods)
     _add_reading(add)
 

@@ -1,7 +1,8 @@
 """What is to be run: each problem on each cell that has its inputs, and why not on the others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ import pandas as pd
 from cellfade.cells.cycle_table import FULL_HEALTH, capacity_unit
 from cellfade.datasets import CELLS, RATED_AH, load_cell
 from cellfade.errors import InputError
-from cellfade.papers import pipelines
-from cellfade.papers.problem_tasks import MOST_ROWS, Cell, well_charged
-from cellfade.papers.problems import Problem, pso_changes
-from cellfade.papers.tasks import Task
-from cellfade.prognosis.records.history import as_record
+from cellfade.papers import pso_svr
+from cellfade.papers.paper import Paper, spend
+from cellfade.papers.rows import MOST_ROWS, Cell, well_charged
+from cellfade.papers.task import Task
+from cellfade.prognosis.records.history import History, as_record
 
 _SIGMAS = 60  # in the grid that scores PSO-SVR's settings on other cells
 _FIRST_CYCLES = 5  # the highest of their capacities stands in for a rating
@@ -28,6 +29,8 @@ class Case:
     unit: str
     factor: float = 1.0  # from the task's target to that unit
     changes: dict[str, Any] = field(default_factory=dict)  # to the paper's SwarmSVR
+    record: History | None = None  # of a forecast: the task's rows, with their capacities
+    sisters: tuple[History, ...] = ()
 
 
 def as_cell(name: str, table: pd.DataFrame, rated_ah: float | None) -> Cell:
@@ -45,19 +48,22 @@ def as_cell(name: str, table: pd.DataFrame, rated_ah: float | None) -> Cell:
 
 
 def cases_of(
-    problem: Problem, cells: list[Cell] | None, report: list[str]
+    problem: Paper, cells: list[Cell] | None, report: list[str], features: Sequence[str] = ()
 ) -> tuple[list[Case], list[dict[str, str]]]:
     """The cases on these cells or, without any, on the paper's own; and those that are skipped."""
     own = cells or [Cell.stored(name) for name in problem.cells]
+    make_task = problem.make_task
+    if features and not problem.forecasts:
+        make_task = partial(make_task, features=features)
     cases, skipped = [], []
     for place, cell in enumerate(own):
         try:
             teachers = []
             if problem.trained_on:
                 teachers = [
-                    _teacher(problem, own, place) if cells else Cell.stored(problem.trained_on)
+                    _teacher(make_task, own, place) if cells else Cell.stored(problem.trained_on)
                 ]
-            task = problem.make_task(cell, *teachers)
+            task = make_task(cell, *teachers)
         except InputError as reason:
             skipped.append({"problem": problem.name, "cell": cell.name, "reason": str(reason)})
             continue
@@ -69,41 +75,53 @@ def cases_of(
 def with_borrowed_settings(
     cases: list[Case], budget: float, sweep: Callable[..., pd.DataFrame]
 ) -> list[Case]:
-    """PSO-SVR's C, ε and k from the other cells or, for a lone cell, from its training cycles."""
-    if len(cases) < 2:
-        settings = [pipelines.rehearsed_pso_settings(case.task, budget) for case in cases]
-    else:
-        sigmas = pipelines.spend(_SIGMAS, budget, 4)
-        scores = sweep(
-            lambda task: {"scores": pipelines.score_pso_settings(task, sigmas)},
-            task=[case.task for case in cases],
-        )["scores"]
-        settings = [pipelines.best_pso_settings(scores.drop(place)) for place in scores.index]
-    return [replace(case, changes=pso_changes(own)) for case, own in zip(cases, settings)]
+    """PSO-SVR's C, ε and k from the other cells. For a lone cell, those are the paper's."""
+    paper, tasks = pso_svr.PAPER, [case.task for case in cases]
+    if len(cases) == 1 and cases[0].cell in paper.cells:
+        tasks += [paper.task(name) for name in paper.cells if name != cases[0].cell]
+    if len(tasks) < 2:
+        return cases
+    sigmas = spend(_SIGMAS, budget, 4)
+    scores = sweep(
+        lambda task: {"scores": pso_svr.score_pso_settings(paper.scaled(task), sigmas)}, task=tasks
+    )["scores"]
+    return [
+        replace(case, changes=pso_svr.pso_changes(pso_svr.best_pso_settings(scores.drop(place))))
+        for place, case in enumerate(cases)
+    ]
 
 
-def _teacher(problem: Problem, cells: list[Cell], place: int) -> Cell:
+def with_sisters(cases: list[Case]) -> list[Case]:
+    """Each forecast of one problem, with the whole records of its other cells."""
+    return [
+        replace(case, sisters=tuple(one.record for one in cases if one.record and one is not case))
+        for case in cases
+    ]
+
+
+def _teacher(make_task: Callable[..., Task], cells: list[Cell], place: int) -> Cell:
     """The next cell that has the problem's inputs, and after the last one the first."""
-    problem.make_task(cells[place], cells[place])  # its own faults first
+    make_task(cells[place], cells[place])  # its own faults first
     for other in cells[place + 1 :] + cells[:place]:
         try:
-            problem.make_task(cells[place], other)
+            make_task(cells[place], other)
         except InputError:
             continue
         return other
     raise InputError("needs a second cell with the same inputs, to train on")
 
 
-def _case(problem: Problem, cell: Cell, task: Task) -> Case:
-    if problem.unit == "Ah":  # the task's cell is scaled to NASA's size
-        return Case(
-            problem.name, cell.name, task, capacity_unit(cell.table), cell.rated_ah / RATED_AH
-        )
-    is_fraction = problem.name == "PSO-SVR"
-    return Case(problem.name, cell.name, task, problem.unit, 100.0 if is_fraction else 1.0)
+def _case(problem: Paper, cell: Cell, task: Task) -> Case:
+    unit = capacity_unit(cell.table) if problem.unit == "Ah" else problem.unit
+    case = Case(problem.name, cell.name, task, unit, problem.to_unit)
+    if not problem.forecasts:
+        return case
+    cycle = task.cycle.astype(float)
+    capacity_ah = cell.table.set_index("cycle")["capacity_ah"].loc[task.cycle].to_numpy(float)
+    return replace(case, record=History(cycle, capacity_ah, cycle[-1], cycle[:0]))
 
 
-def _notes(problem: Problem, cell: Cell, task: Task, teachers: list[Cell]) -> list[str]:
+def _notes(problem: Paper, cell: Cell, task: Task, teachers: list[Cell]) -> list[str]:
     used = int((~task.train).sum()) if teachers else task.y.size
     notes = [
         f"trained on {teacher.name}; the last cycle is the end of life" for teacher in teachers

@@ -6,18 +6,30 @@ from typing import Any
 
 import pandas as pd
 
-from cellfade.comparison.cases import as_cell, cases_of, with_borrowed_settings
-from cellfade.comparison.contest import BASELINES, CONSTANT, RANDOM_SEARCH, contest
+from cellfade.comparison.cases import as_cell, cases_of, with_borrowed_settings, with_sisters
+from cellfade.comparison.checks import (
+    check_columns,
+    check_labels,
+    check_use,
+    checked_methods,
+    checked_problems,
+)
+from cellfade.comparison.contest import contest
+from cellfade.comparison.curves import predictions_of, training_of
 from cellfade.comparison.result import Comparison
+from cellfade.datasets import load_cell
 from cellfade.errors import InputError, say
-from cellfade.optimizers import METHODS
 from cellfade.papers.problems import PROBLEMS
+from cellfade.papers.rows import checked_features
 from cellfade.parallel import showing_progress, sweep
+from cellfade.prognosis.benchmarking.benchmark import labelled_forecasters
 from cellfade.readers.gathering import gather_cells
+from cellfade.readers.options import checked_options
 from cellfade.study.claims import LEAK_FREE
 from cellfade.value_rules import check_value
 
 _AS_PUBLISHED = "as published"
+_LONE_CELL = "with no other cell to take C, ε and k from, it has those of NASA's cells"
 
 
 def compare(
@@ -25,6 +37,8 @@ def compare(
     problems: str | Sequence[str] | None = None,
     cells: Any = None,
     *,
+    features: Sequence[str] | None = None,
+    forecasters: Sequence[str] | Mapping[str, Any] = (),
     seeds: int = 10,
     budget: float = 1.0,
     protocol: str = LEAK_FREE,
@@ -46,6 +60,11 @@ def compare(
         Some of PSO-SVR, AdaBoost-SVR, ISSA-SVR, IWOA-SVM and GA-PSO-SVR; by default all.
     cells
         Stored names, paths or cycle tables; one, a list or a mapping. By default, each paper's own.
+    features
+        Columns to take in place of the inputs of AdaBoost-SVR, ISSA-SVR and GA-PSO-SVR.
+    forecasters
+        As for `benchmark`: by label, a function `forecaster(cycle, capacity_ah, future)`. They run
+        on the two problems that forecast, those of PSO-SVR and IWOA-SVM.
     seeds
         How many runs each method gets.
     budget
@@ -57,7 +76,11 @@ def compare(
     workers, scheduler
         As for `sweep`.
     """
-    methods, chosen = _checked_methods(methods), _checked_problems(problems)
+    checked_options(read_options)
+    methods, chosen = checked_methods(methods), checked_problems(problems)
+    columns, forecasting = checked_features(features), labelled_forecasters(forecasters or ())
+    check_labels([*methods, *forecasting])
+    check_use(chosen, features=bool(columns), forecasters=bool(forecasting))
     check_value("seeds", seeds)
     check_value("budget", budget)
     if rated_ah is not None:
@@ -68,6 +91,7 @@ def compare(
         raise InputError(f"{', '.join(read_options) or 'rated_ah'}: no option without cells=")
 
     tables = {} if cells is None else gather_cells(cells, **read_options)
+    check_columns(columns, list(tables.values()) or [load_cell("B0005")])
     given = [as_cell(name, table, rated_ah) for name, table in tables.items()]
     report = list(
         dict.fromkeys(line for t in tables.values() for line in t.attrs.get("report", []))
@@ -75,46 +99,28 @@ def compare(
     run = partial(sweep, workers=workers, scheduler=scheduler)
     cases, skipped = [], []
     for name in chosen:
-        own, unfit = cases_of(PROBLEMS[name], given, report)
+        own, unfit = cases_of(PROBLEMS[name], given, report, columns)
         if name == "PSO-SVR" and protocol == LEAK_FREE:
             with showing_progress("PSO-SVR's settings" if progress else None):
                 own = with_borrowed_settings(own, budget, run)
-        cases += own
+            report += [f"{name}, {case.cell}: {_LONE_CELL}" for case in own if not case.changes]
+        cases += with_sisters(own) if forecasting else own
         skipped += unfit
     reasons = [f"{one['problem']} skips {one['cell']}, which {one['reason']}" for one in skipped]
+    lacks_inputs = not columns and any(one["reason"].startswith("lacks") for one in skipped)
+    advice = ["features= names other inputs for the problems that have some"] * lacks_inputs
     if not cases:
-        raise InputError(f"nothing could be compared: {'; '.join(reasons[: len(PROBLEMS)])}")
+        causes = "; ".join([*reasons[: len(PROBLEMS)], *advice])
+        raise InputError(f"nothing could be compared: {causes}")
 
-    trial = partial(contest, methods=methods, budget=budget, as_published=protocol != LEAK_FREE)
+    rules: dict[str, Any] = {"budget": budget, "as_published": protocol != LEAK_FREE}
+    trial = partial(contest, methods=methods, forecasters=forecasting, **rules)
     with showing_progress("comparing" if progress else None):
-        runs = run(trial, case=cases, seed=range(seeds)).drop(columns="case")
+        runs = run(trial, case=cases, seed=range(seeds))
     unrun = pd.DataFrame(skipped, columns=["problem", "cell", "reason"])
-    result = Comparison(runs, unrun, report + reasons, budget)
+    curves = predictions_of(runs), training_of(cases)
+    runs = runs.drop(columns=["case", "predicted"], errors="ignore")
+    result = Comparison(runs, unrun, report + reasons, budget, *curves, features=tuple(columns))
     if progress:
-        say(*result.shortfalls())
+        say(*result.shortfalls(), *advice)
     return result
-
-
-def _checked_methods(methods: Mapping[str, Any] | None) -> dict[str, Any]:
-    if not isinstance(methods, Mapping | None):
-        raise InputError('give the methods by label, as in {"trees": RandomForestRegressor()}')
-    labelled = {str(label): method for label, method in (methods or {}).items()}
-    for label, method in labelled.items():
-        if label in (*PROBLEMS, *BASELINES, CONSTANT, RANDOM_SEARCH):
-            raise InputError(f"{label!r} is the label of a built-in row; choose another")
-        if isinstance(method, type):
-            raise InputError(f"{label}: give an instance, as in {method.__name__}()")
-        is_named = isinstance(method, str) and method in METHODS
-        if not (is_named or hasattr(method, "fit") or callable(method)):
-            raise InputError(
-                f"{label}: a method is a regressor, an optimizer's function or one of "
-                f"{', '.join(METHODS)}; not {method!r}"
-            )
-    return labelled
-
-
-def _checked_problems(problems: str | Sequence[str] | None) -> list[str]:
-    chosen = [problems] if isinstance(problems, str) else list(problems or PROBLEMS)
-    if unknown := [name for name in chosen if name not in PROBLEMS]:
-        raise InputError(f"unknown problem {unknown[0]!r}; choose from {', '.join(PROBLEMS)}")
-    return list(dict.fromkeys(chosen))

@@ -8,25 +8,30 @@ import numpy as np
 from sklearn.base import clone
 
 from cellfade.comparison.cases import Case
-from cellfade.errors import describe
-from cellfade.papers import pipelines
+from cellfade.errors import failure
+from cellfade.papers.baselines import BASELINES, persistence
+from cellfade.papers.model import PaperModel
 from cellfade.papers.problems import PROBLEMS
-from cellfade.papers.tasks import Task
+from cellfade.papers.task import Task
 from cellfade.parallel import once_per_sweep
+from cellfade.prognosis.benchmarking.forecasts import WITH_SISTERS
+from cellfade.prognosis.forecasting.outlook import forecast
+from cellfade.prognosis.forecasting.rival_methods import other_curve
 from cellfade.study.claims import AS_PUBLISHED, BY_READING, LEAK_FREE
 
 RANDOM_SEARCH = "random search"
-BASELINES: dict[str, Callable[[Task], np.ndarray]] = {
-    "least squares": pipelines.least_squares,
-    "ridge": lambda task: pipelines.ridge(task).predicted,
-    "Gaussian process": lambda task: pipelines.gaussian_process(task).predicted,
-}
 # The last training value; for a cell that has not been seen at all, the training cell's mean.
 CONSTANT = "constant"
+OUR_FORECASTS = {"cellfade": False, WITH_SISTERS: True}  # whether each takes the sisters
 
 
 def contest(
-    case: Case, seed: int, methods: Mapping[str, Any], budget: float, as_published: bool
+    case: Case,
+    seed: int,
+    methods: Mapping[str, Any],
+    budget: float,
+    as_published: bool,
+    forecasters: Mapping[str, Any] | None = None,
 ) -> list[dict[str, Any]]:
     """One row per method. Every search gets as many evaluations as the paper's own has spent."""
     # PSO-SVR never tunes on test cycles; as published, its fixed settings saw them.
@@ -44,6 +49,9 @@ def contest(
         else:
             run = partial(search, _rival(method, own["evaluations"], seed))
             rows.append(_row(case, label, "optimizer", protocol, run))
+    for label, method in (forecasters or {}).items() if case.record else ():
+        run = partial(_forecast, method, case, seed, budget)
+        rows.append(_row(case, label, "forecaster", LEAK_FREE, run))
     return rows + _baselines(case)
 
 
@@ -56,12 +64,12 @@ def _row(
     try:
         found = run()
         predicted = np.asarray(found.pop("predicted"), dtype=float).reshape(case.task.y.shape)
-        if not np.isfinite(predicted).all():
+        if not np.isfinite(tested := predicted[~case.task.train]).all():
             raise ValueError("it predicted NaN or infinity")
-        return row | found | {"rmse": case.factor * case.task.rmse(predicted)}
+        rmse = case.factor * case.task.rmse(predicted)
+        return row | found | {"rmse": rmse, "predicted": case.factor * tested}
     except Exception as error:  # of any type, as the method is the user's
-        reason = f"{type(error).__name__}: {describe(error)}"
-        return row | {"rmse": np.nan, "evaluations": np.nan, "reason": reason}
+        return row | {"rmse": np.nan, "evaluations": np.nan, "reason": failure(error)}
 
 
 def _search(
@@ -83,6 +91,9 @@ def _rival(optimizer: Any, evaluations: int, seed: int) -> dict[str, Any]:
 def _regress(regressor: Any, task: Task, seed: int) -> dict[str, Any]:
     """On inputs and a target that are mapped to [0, 1] by the training rows, as the SVRs' are."""
     model = clone(regressor)
+    if isinstance(model, PaperModel):  # it scales by itself, and runs with every seed
+        fit, tuner = model.set_params(random_state=seed).solve(task)
+        return {"predicted": fit.predicted, "evaluations": tuner.n_evaluations_}
     parameters = model.get_params()
     unseeded = [k for k, v in parameters.items() if k.endswith("random_state") and v is None]
     model.set_params(**dict.fromkeys(unseeded, seed))
@@ -93,13 +104,30 @@ def _regress(regressor: Any, task: Task, seed: int) -> dict[str, Any]:
     return {"predicted": low + span * np.asarray(model.predict(X)), "evaluations": np.nan}
 
 
+def _forecast(method: Any, case: Case, seed: int, budget: float) -> dict[str, Any]:
+    """From the training cycles' capacities, in the record's own unit."""
+    assert case.record
+    task, sisters = case.task, list(case.sisters)
+    known = case.record.until(task.cycle[task.train][-1])
+    future = case.record.cycle[~task.train]
+    if isinstance(method, str) and method in OUR_FORECASTS:
+        horizon = np.ceil(future[-1]) - known.now // 1
+        table = forecast(known, horizon, sisters if OUR_FORECASTS[method] else None).table
+        curves_ah = np.interp(future, table["cycle"], table["capacity_ah"])
+    else:
+        curves_ah = np.asarray(other_curve(method, known, future, sisters, seed, budget), float)
+    if curves_ah.shape not in (future.shape, (3, future.size)):
+        raise ValueError("a forecaster must give one value per future cycle, or three such rows")
+    capacity_ah = np.append(known.capacity_ah, np.atleast_2d(curves_ah)[0])
+    return {"predicted": capacity_ah * task.y[0] / capacity_ah[0], "evaluations": np.nan}
+
+
 @once_per_sweep  # they have no random step
 def _baselines(case: Case) -> list[dict[str, Any]]:
     def constant(task: Task) -> np.ndarray:
-        known = task.training[1]
-        return np.full(
-            task.y.size, known.mean() if PROBLEMS[case.problem].trained_on else known[-1]
-        )
+        if PROBLEMS[case.problem].trained_on:
+            return np.full(task.y.size, task.training[1].mean())
+        return persistence(task).predicted
 
     def run(predict: Callable[[Task], np.ndarray]) -> dict[str, Any]:
         return {"predicted": predict(case.task), "evaluations": np.nan}

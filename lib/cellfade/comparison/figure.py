@@ -1,20 +1,27 @@
-"""The figure of a comparison."""
+"""The figures of a comparison."""
 
-from functools import partial
+from itertools import cycle as repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from cellfade.comparison.contest import RANDOM_SEARCH
 from cellfade.comparison.ratios import per_cell
-from cellfade.plots.style import COLOURS, finish, letter, literal, log_axis, panels, png
+from cellfade.plots.charts import end_of_training, measured, zoom
+from cellfade.plots.style import COLOURS, DASHES, add_note, for_a_user, literal, log_axis, panels
 
 _COLOUR_OF_KIND = {"optimizer": COLOURS[0], "regressor": COLOURS[1], "baseline": "0.35"}
+_COLOUR_OF_KIND |= {"forecaster": COLOURS[2]}
+_MOST_PANELS = 15
+_DRAWN_BASELINE = "least squares"
+_QUANTITIES = {"points of SOH": "SOH (%)", "points of RUL": "RUL (%)"}
 _MARGIN = 1.4  # beyond the outermost cell, as a factor
 _LONGEST_LABEL = 40
 
 
+@for_a_user
 def ratios_figure(by_cell: pd.DataFrame, ratios: pd.DataFrame, note: str) -> Figure:
     """Each cell's ratio as a tick, and their geometric mean with its interval."""
     methods = list(ratios["method"].unique())
@@ -40,11 +47,45 @@ def ratios_figure(by_cell: pd.DataFrame, ratios: pd.DataFrame, note: str) -> Fig
     for kind, colour in _COLOUR_OF_KIND.items():
         if kind in kinds.values():
             axes.plot([], [], "s", color=colour, label=kind)
-    letter(figure)
-    finish(figure, note)
-    figure.set_layout_engine("constrained")  # so that it can be resized, and saved at any dpi
-    vars(figure)["_repr_png_"] = partial(png, figure)  # or Jupyter shows it only with pyplot loaded
+    add_note(figure, note)
     return figure
+
+
+@for_a_user
+def predictions_figure(rows: pd.DataFrame, training: pd.DataFrame, note: str) -> Figure:
+    """The paper's method, the user's methods and least squares, on each problem and cell."""
+    is_drawn = (rows["kind"] != "baseline") | (rows["method"] == _DRAWN_BASELINE)
+    rows = rows[is_drawn & (rows["method"] != RANDOM_SEARCH)]
+    rows = rows.assign(method=rows["method"].mask(rows["kind"] == "paper", "the paper's method"))
+    styles = dict(zip(rows["method"].unique(), zip(repeat(COLOURS), repeat(DASHES))))
+    cases = list(rows.groupby(["problem", "cell"], sort=False))
+    if len(cases) > _MOST_PANELS:
+        note += f"\n{_MOST_PANELS} of {len(cases)} panels; problems= and cells= choose others."
+        cases = [cases[at] for at in np.linspace(0, len(cases) - 1, _MOST_PANELS).astype(int)]
+    figure, all_axes = panels(len(cases), height_in=2.6 if len(cases) < 3 else 1.8)
+    for axes, ((problem, cell), own) in zip(all_axes, cases):
+        learnt = training[(training["problem"] == problem) & (training["cell"] == cell)]
+        truth = pd.concat([learnt, own.drop_duplicates("cycle")])
+        measured(axes, truth["cycle"], truth["measured"])
+        for method, curve in own.groupby("method", sort=False):
+            colour, dashes = styles[method]
+            look = {"color": colour, "label": _label(method), "zorder": 4}  # above the dots
+            axes.plot(curve["cycle"], curve["predicted"], dashes, **look)
+        if len(learnt):
+            end_of_training(axes, learnt["cycle"].max())
+        _zoom_to(axes, truth["measured"])
+        unit = own["unit"].iloc[0]
+        quantity = _QUANTITIES.get(unit, f"Capacity ({unit})")
+        axes.set(title=f"{problem}\n{_label(cell)}", xlabel="Cycle", ylabel=quantity)
+    add_note(figure, note)
+    return figure
+
+
+def _zoom_to(axes: Any, values: pd.Series) -> None:
+    """A prediction that runs far off would flatten the measured values."""
+    low, high = axes.get_ylim()
+    room = (values.max() - values.min()) / 2 or 1.0
+    zoom(axes, max(low, values.min() - room), min(high, values.max() + room))
 
 
 def _draw(axes: Any, place: int, row: Any, cells: pd.Series, colour: str) -> None:

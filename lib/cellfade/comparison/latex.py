@@ -1,9 +1,12 @@
 """A comparison as a LaTeX table that compiles without a package, whatever its labels hold."""
 
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
+from cellfade.errors import listing
 
 _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -30,7 +33,9 @@ _ESCAPES |= {
 _PAPERS_OWN = "the paper's method"
 
 
-def latex_table(table: pd.DataFrame, overall: pd.DataFrame, note: str) -> str:
+def latex_table(
+    table: pd.DataFrame, overall: pd.DataFrame, note: str, shortfalls: Sequence[str] = ()
+) -> str:
     """A row per method and a column per problem. `overall` has the ratios, by method."""
     problems = dict(list(table.groupby("problem", sort=False)))
     units = [
@@ -65,7 +70,20 @@ def latex_table(table: pd.DataFrame, overall: pd.DataFrame, note: str) -> str:
     ]
     for rows in (head, body):
         lines += [r"\hline", *(" & ".join(row) + r" \\" for row in rows)]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+    below = " ".join(f"{escaped(line)}." for line in [*_cells_named(problems), *shortfalls])
+    lines += [r"\hline", r"\end{tabular}", rf"\par\smallskip\raggedright {below}"]
+    return "\n".join([*lines, r"\end{table}", ""])
+
+
+def _cells_named(problems: dict[str, pd.DataFrame]) -> list[str]:
+    """Problems that ran on the same cells share a sentence."""
+    sharing: dict[tuple[str, ...], list[str]] = {}
+    for name, rows in problems.items():
+        sharing.setdefault(tuple(rows["cell"].unique()), []).append(name)
+    return [
+        f"{', '.join(names)} ran on {len(cells)} cell{'s' * (len(cells) > 1)}: {listing(cells)}"
+        for cells, names in sharing.items()
+    ]
 
 
 def escaped(text: object) -> str:
@@ -85,5 +103,7 @@ def _character(character: str) -> str:
 
 
 def _mean(rows: pd.DataFrame, method: str) -> str:
-    mean = rows.loc[rows["method"] == method, "rmse"].to_numpy().mean()
-    return "failed" if np.isnan(mean) else f"{mean:#.3g}".rstrip(".")
+    errors = rows.loc[rows["method"] == method, "rmse"].to_numpy()
+    if not errors.size:  # a forecaster, on a problem that is no forecast
+        return "--"
+    return "failed" if np.isnan(errors).any() else f"{errors.mean():#.3g}".rstrip(".")

@@ -1,8 +1,9 @@
 """What `compare` returns: the errors, and each method's ratio to the paper's own."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,13 @@ import pandas as pd
 from cellfade.comparison.latex import latex_table
 from cellfade.comparison.ratios import against_the_paper
 from cellfade.datasets import CELLS
-from cellfade.errors import listing
+from cellfade.errors import InputError, listing
+from cellfade.papers.problems import PROBLEMS
+from cellfade.papers.rows import disguised
 from cellfade.study.claims import LEAK_FREE, bounds_reached
+
+if TYPE_CHECKING:
+    from cellfade.plots.style import Figure
 
 ALL_PROBLEMS = "all"
 _KEYS = ["problem", "cell", "method", "protocol"]
@@ -23,6 +29,10 @@ class Comparison:
     skipped: pd.DataFrame  # problem, cell and reason
     report: list[str]  # what was read, left out, thinned and skipped
     budget: float = 1.0
+    # problem, cell, method, cycle, measured and predicted: the test cycles, in the table's unit
+    predictions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    training: pd.DataFrame = field(default_factory=pd.DataFrame)  # problem, cell, cycle, measured
+    features: tuple[str, ...] = ()  # in place of the papers' inputs
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -65,6 +75,18 @@ class Comparison:
         )
         if self.runs["cell"].isin(list(CELLS)).any():
             note += "\nThe tasks are our reconstructions, made with NASA's test cycles in view."
+        return note + self._inputs_note
+
+    @property
+    def _inputs_note(self) -> str:
+        note = "\nThe problems with features got yours, not the papers'." * bool(self.features)
+        papers = [PROBLEMS[name] for name in self.runs["problem"].unique()]
+        if names := [
+            paper.name
+            for paper in papers
+            if not paper.forecasts and disguised(self.features or paper.columns)
+        ]:
+            note += f"\nThe capacity in disguise is among the inputs of {', '.join(names)}."
         return note
 
     def shortfalls(self) -> list[str]:
@@ -78,17 +100,32 @@ class Comparison:
             for method, own in failed.groupby("method", sort=False)
         ]
 
-    def figure(self) -> Any:
+    def figure(self) -> "Figure":
         """A matplotlib figure of the ratios, with a panel per problem. Keep it with `savefig`."""
         from cellfade.comparison.figure import ratios_figure  # matplotlib is slow to load
 
         # Rounded, as a PDF would show the last digits that BLAS leaves.
         return ratios_figure(self.by_cell.round(5), self.ratios.round(5), self.note)
 
+    def predictions_figure(
+        self, problems: str | Sequence[str] | None = None, cells: str | Sequence[str] | None = None
+    ) -> "Figure":
+        """Measured against predicted, with a panel for each of these problems and cells, or all."""
+        from cellfade.comparison.figure import predictions_figure
+
+        rows = self.predictions.merge(self.table[[*_KEYS[:3], "unit", "kind"]])
+        for column, wanted in (("problem", problems), ("cell", cells)):
+            names = [wanted] if isinstance(wanted, str) else list(wanted or [])
+            if unknown := [name for name in names if name not in set(rows[column])]:
+                known = listing(list(rows[column].unique()))
+                raise InputError(f"no predictions for the {column} {unknown[0]!r}; only {known}")
+            rows = rows[rows[column].isin(names)] if names else rows
+        return predictions_figure(rows.round(6), self.training, self.note)
+
     def to_latex(self) -> str:
         """A table of the mean errors and the overall ratios. It needs no LaTeX package."""
         overall = self.ratios[self.ratios["problem"] == self.ratios["problem"].iloc[-1]]
-        return latex_table(self.table, overall.set_index("method"), self.note)
+        return latex_table(self.table, overall.set_index("method"), self.note, self.shortfalls())
 
     def __repr__(self) -> str:
         shown = self.ratios.drop(columns="protocol").to_string(index=False, float_format="%.3g")

@@ -1,1 +1,5 @@
-"""The papers' problems and methods, and the baselines. Start at `problems`, then `pipelines`."""
+"""The five papers' methods, one to a file, and the baselines. Start at `issa_svr`, then `paper`."""
+
+from cellfade.old_names import moved_from
+
+__getattr__ = moved_from(__name__)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import cycle as repeat
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,20 @@ from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 
 from cellfade import portable
-from cellfade.papers.tasks import Task
 from cellfade.plots.style import COLOURS, DASHES, colour_of, log_axis, plain_ticks
 
 _DOTS: dict[str, Any] = {"markeredgecolor": "black", "markeredgewidth": 0.5, "clip_on": False}
+
+
+class Task(Protocol):
+    """What a chart reads of a paper's task."""
+
+    @property
+    def cycle(self) -> np.ndarray: ...
+    @property
+    def y(self) -> np.ndarray: ...
+    @property
+    def train(self) -> np.ndarray: ...
 
 
 def lines(axes: Any, curves: Mapping[str, tuple[Any, Any]], **labels: Any) -> None:

@@ -1,9 +1,11 @@
 """One look for every figure, and how figures are saved."""
 
+from collections.abc import Callable
+from functools import partial, wraps
 from io import BytesIO
 from pathlib import Path
 from string import ascii_lowercase
-from typing import Any
+from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import seaborn as sns
@@ -61,6 +63,24 @@ _STYLE = {
     "lines.markersize": 3.5,
     "pdf.fonttype": 42,
 }
+
+_Arguments = ParamSpec("_Arguments")
+
+
+def for_a_user(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
+    """A public call's figure: finished, and drawn without a lasting change to the user's style."""
+
+    @wraps(draw)
+    def drawn(*args: _Arguments.args, **named: _Arguments.kwargs) -> Figure:
+        with mpl.rc_context():
+            figure = draw(*args, **named)
+            letter(figure)
+            finish(figure, "")
+        figure.set_layout_engine("constrained")  # so that it can be resized, and saved at any dpi
+        vars(figure)["_repr_png_"] = partial(png, figure)  # or Jupyter needs pyplot to show it
+        return figure
+
+    return drawn
 
 
 def panels(
@@ -129,6 +149,10 @@ def png(figure: Figure) -> bytes:
     return picture.getvalue()
 
 
+def add_note(figure: Figure, note: str) -> None:
+    figure.suptitle(note, fontsize=7.5, color="0.25")  # italics would embed a second font
+
+
 def finish(figure: Figure, note: str, dpi: int = DPI) -> None:
     """Add the legend and the note, and fix the layout."""
     entries: dict[str, Any] = {}
@@ -142,7 +166,7 @@ def finish(figure: Figure, note: str, dpi: int = DPI) -> None:
         columns = max(min(len(entries), 118 // (max(map(len, entries)) + 10)), 1)
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     if note:
-        figure.suptitle(note, fontsize=7.5, color="0.25")  # italics would embed a second font
+        add_note(figure, note)
     # Lay out once, not once per file, and at the PNG's size, which then measures no text again.
     figure.set_dpi(dpi)
     ConstrainedLayoutEngine().execute(figure)

@@ -1,7 +1,7 @@
 """`benchmark`: every method on every cell of a folder, each cell unseen."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -13,7 +13,6 @@ import pandas as pd
 
 from cellfade.datasets import CELLS
 from cellfade.errors import InputError
-from cellfade.papers.pipelines import check_budget
 from cellfade.parallel import sweep
 from cellfade.prognosis.benchmarking import estimates, forecasts
 from cellfade.prognosis.benchmarking.estimates import ESTIMATORS, Family
@@ -23,10 +22,13 @@ from cellfade.prognosis.benchmarking.forecasts import (
     RUL_ALPHA,
     WITH_SISTERS,
 )
+from cellfade.prognosis.forecasting import rival_methods
 from cellfade.prognosis.forecasting.cuts import CUT_SHARES, draw_cuts
 from cellfade.prognosis.records.history import MIN_CYCLES
 from cellfade.readers.cell import open_cell, read_cells
 from cellfade.readers.gathering import gather_cells
+from cellfade.readers.options import checked_options
+from cellfade.value_rules import check_value
 
 __all__ = [
     "CUT_SHARES",
@@ -80,7 +82,9 @@ def benchmark(
     drawn from its family, by default all. For estimates, each family is held out in `folds` groups
     of whole cells, and the papers' methods learn from at most `paper_rows` rows.
     """
-    check_budget(budget)
+    checked_options(read_options)
+    for name, value in {"budget": budget, "eol": eol, "level": level}.items():
+        check_value(name, value)
     if cuts < 1 or folds < 2:
         raise InputError("needs at least one cut and two folds")
     if paper_rows < _FEWEST_PAPER_ROWS:
@@ -88,10 +92,8 @@ def benchmark(
     if sisters is not None and sisters < 0:
         raise InputError(f"the number of sisters cannot be {sisters}")
     families = _families(cells, read_options)
-    forecast_with, estimate_with = (
-        _labelled(forecasters, FORECASTERS),
-        _labelled(estimators, ESTIMATORS),
-    )
+    forecast_with = labelled_forecasters(forecasters)
+    estimate_with = _labelled(estimators, ESTIMATORS + estimates.VARIANTS)
     run = partial(sweep, workers=workers, scheduler=scheduler)
     report: list[str] = []
     settings = {"level": level, "seed": seed, "budget": budget}
@@ -115,7 +117,10 @@ def benchmark(
         raise InputError(
             f"nothing could be evaluated: {report[-1] if report else 'no method given'}"
         )
-    return Benchmark(_summarise(made, guessed), made, guessed, report)
+    summary = _summarise(made, guessed)
+    failed = summary[summary["reason"] != ""].itertuples()
+    report += [f"{row.family}: {row.method} failed: {row.reason}" for row in failed]
+    return Benchmark(summary, made, guessed, report)
 
 
 def _families(cells: Any, read_options: dict[str, Any]) -> Mapping[str, Family]:
@@ -131,7 +136,14 @@ def _table(cell: Any, read_options: dict[str, Any]) -> pd.DataFrame:
     return open_cell(Path(cell), **read_options) if isinstance(cell, str | PathLike) else cell
 
 
+def labelled_forecasters(forecasters: Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
+    return _labelled(forecasters, FORECASTERS + rival_methods.VARIANTS)
+
+
 def _labelled(methods: Sequence[str] | Mapping[str, Any], known: list[str]) -> dict[str, Any]:
+    if callable(methods) or hasattr(methods, "fit"):
+        raise InputError('give your own methods by label, as in {"mine": my_method}')
+    methods = [methods] if isinstance(methods, str) else methods
     labelled = dict(methods) if isinstance(methods, Mapping) else {name: name for name in methods}
     for method in labelled.values():
         if isinstance(method, str) and method not in known:
@@ -155,10 +167,18 @@ def _long_enough(family: Family, report: list[str]) -> Family:
 
 def _summarise(made: pd.DataFrame, guessed: pd.DataFrame) -> pd.DataFrame:
     halves = [("forecast", made, forecasts.summarise), ("estimate", guessed, estimates.summarise)]
-    return pd.DataFrame(
+    summary = pd.DataFrame(
         {"task": task, "family": family, "method": method, "cells": own["cell"].nunique()}
-        | summarise(own)
+        | _scores_or_reason(own, summarise)
         for task, runs, summarise in halves
         if len(runs)
         for (family, method), own in runs.groupby(["family", "method"], sort=False)
     )
+    return summary[[*summary.columns.drop("reason"), "reason"]]
+
+
+def _scores_or_reason(runs: pd.DataFrame, summarise: Callable[..., dict]) -> dict[str, Any]:
+    """A method that failed in any run has no score, as the others' would be of harder cases."""
+    if reasons := [reason for reason in runs["reason"] if reason]:
+        return {"reason": f"{reasons[0]} (in {len(reasons)} of {len(runs)} runs)"}
+    return summarise(runs) | {"reason": ""}

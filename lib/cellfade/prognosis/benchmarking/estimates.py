@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVR
 
 from cellfade import metrics
-from cellfade.errors import InputError
-from cellfade.papers import pipelines
-from cellfade.papers.tasks import Task
+from cellfade.errors import InputError, failure
+from cellfade.papers import baselines
+from cellfade.papers.model import PaperModel, paper_model
+from cellfade.papers.problems import command_names
+from cellfade.papers.task import Task, fit_regressor
 from cellfade.prognosis.estimation.soh_inputs import (
     FIT_ROWS,
     candidate_features,
@@ -24,12 +23,10 @@ from cellfade.prognosis.estimation.soh_inputs import (
 from cellfade.prognosis.estimation.soh_model import SOHModel
 from cellfade.prognosis.records.history import as_record
 
-_PAPERS: dict[str, Callable[[Task, int, float], pipelines.Fit]] = {
-    "adaboost-svr": pipelines.adaboost_svr,
-    "issa-svr": pipelines.issa_svr,
-    "ga-pso-svr": pipelines.ga_pso_svr,
-}
-ESTIMATORS = ["cellfade", *_PAPERS, "ridge", "untuned-svr"]
+_PAPERS = command_names(forecasting=False)
+_BASELINES = {"ridge": baselines.ridge, "untuned-svr": baselines.untuned_svr}
+ESTIMATORS = ["cellfade", "adaboost-svr", "issa-svr", "ga-pso-svr", *_BASELINES]
+VARIANTS = [name for name in _PAPERS if name not in ESTIMATORS]
 PAPER_ROWS = 200  # the papers' searches are made for a single cell's worth of cycles
 
 Family = Mapping[str, pd.DataFrame]
@@ -84,52 +81,47 @@ def _score_fold(
     true_ah = np.concatenate([as_record(table)[1] for table in unseen.values()])
     scored = X.notna().all(axis=1).to_numpy() & np.isfinite(true_ah)
 
-    rows = []
-    for label, method in methods.items():
+    def estimates_of(method: Any) -> pd.DataFrame:
         if method == "cellfade":
             model = SOHModel(teachers, features, level, seed)
-            found = pd.concat(model.apply(table) for table in unseen.values())[scored]
-        else:
-            X_scored = X[scored][[*features, "cycle"]]
-            found = pd.DataFrame(
-                {
-                    "capacity_ah": _other_estimate(
-                        method, teachers, X_scored, seed, budget, paper_rows
-                    )
-                }
-            )
+            return pd.concat(model.apply(table) for table in unseen.values())[scored]
+        if isinstance(method, str) and method in _PAPERS:
+            method = paper_model(method, random_state=seed, budget=budget)
+        found_ah = _other_estimate(method, teachers, X[scored][[*features, "cycle"]], paper_rows)
+        return pd.DataFrame({"capacity_ah": found_ah})
+
+    rows: list[dict[str, Any]] = []
+    for label, method in methods.items():
+        try:
+            found = estimates_of(method)
+        except Exception as error:  # of any type, as the method may be the user's
+            failed = {"method": label, "mape": np.nan, "reason": failure(error)}
+            rows += [{"cell": cell} | failed for cell in unseen]
+            continue
         found = found.assign(true_ah=true_ah[scored], cell=X.index.get_level_values(0)[scored])
         for cell, own in found.groupby("cell", sort=False):
-            row = {
-                "cell": cell,
-                "method": label,
-                "mape": metrics.mape(own["true_ah"], own["capacity_ah"]),
-            }
+            mape = metrics.mape(own["true_ah"], own["capacity_ah"])
+            row = {"cell": cell, "method": label, "mape": mape}
             if "lower_ah" in own:
                 row["coverage"] = metrics.coverage(own["true_ah"], own["lower_ah"], own["upper_ah"])
-            rows.append(row)
+            rows.append(row | {"reason": ""})
     return rows
 
 
 def _other_estimate(
-    method: Any,
-    teachers: list[pd.DataFrame],
-    X: pd.DataFrame,
-    seed: int,
-    budget: float,
-    paper_rows: int,
+    method: Any, teachers: list[pd.DataFrame], X: pd.DataFrame, paper_rows: int
 ) -> np.ndarray:
-    from_paper = isinstance(method, str) and method in _PAPERS
-    rows = training_rows(teachers, list(X.columns[:-1]), paper_rows if from_paper else FIT_ROWS)
+    is_papers = isinstance(method, PaperModel)
+    rows = training_rows(teachers, list(X.columns[:-1]), paper_rows if is_papers else FIT_ROWS)
     y = np.append(rows["capacity_ah"], np.full(len(X), np.nan))
-    task = Task(
-        np.arange(y.size), pd.concat([rows[X.columns], X], ignore_index=True), y, np.isfinite(y)
-    )
-    if from_paper:
-        fit = _PAPERS[method](task, seed, budget)
-    elif method == "ridge":
-        fit = pipelines.ridge(task)
+    every = pd.concat([rows[X.columns], X], ignore_index=True)
+    task = Task(np.arange(y.size), every, y, np.isfinite(y))
+    if is_papers:
+        fit, _ = method.solve(task)
+    elif isinstance(method, str):
+        fit = _BASELINES[method](task)
     else:
-        untuned = make_pipeline(StandardScaler(), SVR(epsilon=0.002 * rows["capacity_ah"].mean()))
-        fit = pipelines.fit_regressor(task, untuned if isinstance(method, str) else clone(method))
+        fit = fit_regressor(task, clone(method))
+    if not np.isfinite(fit.predicted).all():
+        raise ValueError("it predicted NaN or infinity")
     return fit.predicted[len(rows) :]

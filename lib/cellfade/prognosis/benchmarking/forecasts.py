@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade import metrics
+from cellfade.errors import failure
 from cellfade.prognosis.forecasting import rival_methods
 from cellfade.prognosis.forecasting.cuts import draw_cuts
 from cellfade.prognosis.forecasting.fitted import Numbers
@@ -87,7 +88,11 @@ def _baseline_ratio(runs: pd.DataFrame, truth: str) -> float:
 def over_families(summary: pd.DataFrame) -> pd.DataFrame:
     """Each forecaster's geometric mean and worst ratio, with every family counting alike."""
     rows = []
-    for method, own in summary[summary["task"] == "forecast"].groupby("method", sort=False):
+    scored = summary[summary["task"] == "forecast"]
+    if "reason" in scored:  # a method that failed in one family has no mean over them all
+        failed = scored["method"][scored["reason"].fillna("") != ""]
+        scored = scored[~scored["method"].isin(failed)]
+    for method, own in scored.groupby("method", sort=False):
         scores = _ratios_over_families(own, "")
         means = own[["coverage", "interval_score_soh"]].mean().to_dict()
         if "raw_baseline_ratio" in own:  # a stored summary may lack it
@@ -155,15 +160,18 @@ def _score_cell(
                 needs_sisters or isinstance(method, Numbers) or rival_methods.takes_sisters(method)
             )
             chosen = "cellfade" if method == WITH_SISTERS else method
-            outlook = forecast(
-                history, horizon, drawn_sisters if with_sisters else (), method=chosen, **settings
-            )
+            given = drawn_sisters if with_sisters else ()
+            try:
+                outlook = forecast(history, horizon, given, method=chosen, **settings)
+            except Exception as error:  # of any type, as the method may be the user's
+                rows.append({"method": label, "cut": history.now, "reason": failure(error)})
+                continue
             ends = {"cut": history.now, "end_of_life": outlook.end_of_life.expected or np.inf}
             row = {"method": label} | ends | outlook.score_prepared(raw, truth)
             for name, errors in baselines.items():
                 is_rival = with_sisters or name != rival_methods.SISTER_MEDIAN
                 row |= errors if is_rival else dict.fromkeys(errors, np.nan)
-            rows.append(row)
+            rows.append(row | {"reason": ""})
     return rows
 
 

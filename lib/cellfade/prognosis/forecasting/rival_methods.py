@@ -1,6 +1,5 @@
 """The papers' forecasters, the baselines and users' own methods, behind one signature."""
 
-from collections.abc import Callable
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -11,23 +10,21 @@ from scipy.stats import norm
 from sklearn.base import clone
 
 from cellfade.errors import InputError
-from cellfade.papers import pipelines
-from cellfade.papers.tasks import Task
+from cellfade.papers import baselines
+from cellfade.papers.model import PaperModel, paper_model
+from cellfade.papers.problems import command_names
+from cellfade.papers.task import Task
 from cellfade.prognosis.forecasting.band import Band
 from cellfade.prognosis.forecasting.from_sisters import median_fade_ah
 from cellfade.prognosis.forecasting.trend import fit_line
 from cellfade.prognosis.records.history import History
 
-# The papers' settings are for a history of 100 cycles, so any history is rescaled and thinned.
-_PAPER_CYCLES = 100
-_PIPELINES: dict[str, Callable[[Task, int, float], pipelines.Fit]] = {
-    "pso-svr": pipelines.pso_svr,
-    "iwoa-svm": pipelines.iwoa_svm,
-    "ridge": lambda task, *_: pipelines.ridge(task),
-    "gp": lambda task, *_: pipelines.gaussian_process(task),
-}
+_MOST_ROWS = 100  # the papers' settings are for about so many, so a longer history is thinned
+_PAPERS = command_names(forecasting=True)
+_BASELINES = {"ridge": baselines.ridge, "gp": baselines.gaussian_process}
 _LINES = {"line": 0.0, "recent-line": 0.75}
-NAMES = [*_PIPELINES, *_LINES, "persistence"]  # these need no sisters
+NAMES = ["pso-svr", "iwoa-svm", *_BASELINES, *_LINES, "persistence"]  # these need no sisters
+VARIANTS = [name for name in _PAPERS if name not in NAMES]
 SISTER_MEDIAN = "sister-median"
 
 
@@ -74,6 +71,8 @@ def other_curve(
     budget: float = 1.0,
 ) -> np.ndarray:
     """What a method gives for the future cycles, unchecked."""
+    if isinstance(method, PaperModel):
+        return _fitted_curve(method, history, future)
     if hasattr(method, "fit"):
         model = clone(method).fit(history.cycle[:, None], history.capacity_ah)
         return model.predict(future[:, None])
@@ -90,13 +89,20 @@ def other_curve(
     if method in _LINES:
         line = fit_line(history, _LINES[method])
         return line.end_ah - line.rate_ah * (future - history.cycle[-1]) / history.span
-    if method not in _PIPELINES:
-        known = ", ".join(["cellfade", *NAMES, SISTER_MEDIAN])
+    if method in _PAPERS:
+        return _fitted_curve(paper_model(method, random_state=seed, budget=budget), history, future)
+    if method not in _BASELINES:
+        known = ", ".join(["cellfade", *NAMES, *VARIANTS, SISTER_MEDIAN])
         raise InputError(f"unknown method {method!r}; choose from {known}")
+    return _fitted_curve(method, history, future)
 
-    rows = np.unique(np.linspace(0, history.cycle.size - 1, _PAPER_CYCLES).round().astype(int))
+
+def _fitted_curve(method: PaperModel | str, history: History, future: np.ndarray) -> np.ndarray:
+    """A paper's model or a baseline, fitted to evenly spaced cycles of the history."""
+    rows = np.unique(np.linspace(0, history.cycle.size - 1, _MOST_ROWS).round().astype(int))
     cycle = np.append(history.cycle[rows], future)
-    X = pd.DataFrame({"cycle": (cycle - cycle[0] + 1) * _PAPER_CYCLES / history.span})
-    soh = np.append(history.capacity_ah[rows] / history.initial_ah, np.full(future.size, np.nan))
-    fit = _PIPELINES[method](Task(cycle, X, soh, np.isfinite(soh)), seed, budget)
-    return fit.predicted[rows.size :] * history.initial_ah
+    capacity_ah = np.append(history.capacity_ah[rows], np.full(future.size, np.nan))
+    task = Task(cycle, pd.DataFrame({"cycle": cycle}), capacity_ah, np.isfinite(capacity_ah))
+    if isinstance(method, str):
+        return _BASELINES[method](task).predicted[rows.size :]
+    return method.solve(task)[0].predicted[rows.size :]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,17 @@ class Task:
 
     def rmse(self, predicted: np.ndarray) -> float:
         return metrics.rmse(self.y[~self.train], predicted[~self.train])
+
+
+class Fit(NamedTuple):
+    predicted: np.ndarray  # for every row of the task
+    model: Any
+    features: list[str]
+
+
+def fit_regressor(task: Task, model: Any, tune_on_test: bool = False) -> Fit:
+    extra = {"tune_on": task.testing} if tune_on_test else {}
+    return Fit(model.fit(*task.training, **extra).predict(task.X), model, list(task.X))
 
 
 def with_sound_charge(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,177 @@
+"""The five methods as scikit-learn regressors, and as one definition behind every route."""
+
+import os
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pytest
+from pytest import approx
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
+
+import cellfade
+from cellfade import InputError, compare, forecast, load_cell, paper_model
+from cellfade.papers.problems import PROBLEMS, VARIANTS
+from cellfade.paths import HOME
+
+WHOLE = load_cell("B0005")
+SOUND = WHOLE[~WHOLE.cycle.isin([1, 12, 90])]
+PAST, LATER = SOUND[:100], SOUND[100:]
+
+
+def fitted(name, table=PAST, **options):
+    return paper_model(name, **{"budget": 0.05} | options).fit(table, table.capacity_ah)
+
+
+@pytest.mark.parametrize("name", PROBLEMS | VARIANTS)
+def test_it_is_a_regressor_that_can_be_saved_and_shows_what_it_found(name, tmp_path):
+    model = fitted(name)
+    joblib.dump(model, tmp_path / "model.joblib")
+    for other in (joblib.load(tmp_path / "model.joblib"), clone(model).fit(PAST, PAST.capacity_ah)):
+        assert np.array_equal(other.predict(LATER), model.predict(LATER))
+    assert model.score(PAST, PAST.capacity_ah) > 0.8
+    assert model.convergence_.is_monotonic_decreasing
+    assert model.convergence_.index[-1] == model.n_evaluations_
+    assert all(word in model.describe() for word in [name, *model.features_, "gamma = "])
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_it_predicts_in_the_unit_of_y(name):
+    expected = fitted(name).predict(LATER)
+    for factor in (0.02, 1000):  # a coin cell, and mAh
+        model = paper_model(name, budget=0.05).fit(PAST, factor * PAST.capacity_ah)
+        assert model.predict(LATER) / factor == approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_only_adaboost_reads_the_capacity(name):
+    blind = LATER.drop(columns=["capacity_ah", "discharge_ah"])
+    if name == "AdaBoost-SVR":
+        with pytest.raises(InputError, match="lacks discharge_ah"):
+            fitted(name).predict(blind)
+    else:
+        assert np.array_equal(fitted(name).predict(blind), fitted(name).predict(LATER))
+    assert ("in disguise" in fitted(name).describe()) != PROBLEMS[name].forecasts
+
+
+@pytest.mark.parametrize("name", ["PSO-SVR", "ISSA-SVR", "IWOA-SVM", "GA-PSO-SVR"])
+def test_compare_runs_the_same_method(name):
+    table = SOUND.reset_index(drop=True)
+    result = compare(problems=name, cells=table, seeds=1, budget=0.05, workers=1, progress=False)
+    own = result.predictions.query("method == @name")
+    is_tested = table.cycle.isin(own.cycle)
+    predicted_ah = fitted(name, table[~is_tested]).predict(table[is_tested])
+    in_its_unit = predicted_ah * own.measured.iloc[0] / table.capacity_ah[is_tested].iloc[0]
+    assert in_its_unit == approx(own.predicted.to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["PSO-SVR", "IWOA-SVM", "IWOA-SVM+epsilon"])
+def test_forecast_runs_the_same_method(name):
+    model = fitted(name, WHOLE[:80])
+    for method in (name.lower(), clone(model)):
+        outlook = forecast(WHOLE[:80], 88, method=method, budget=0.05, keep="all")
+        assert outlook.table.capacity_ah.to_numpy() == approx(model.predict(WHOLE[80:]))
+
+
+def test_a_variant_has_a_name_of_its_own():
+    epsilons = [fitted(name).best_params_["epsilon"] for name in ("issa-svr", "ISSA-SVR+epsilon")]
+    assert epsilons[0] == 0.005 != epsilons[1]
+    with pytest.raises(InputError, match="unknown method 'ISSA'; choose from PSO-SVR"):
+        paper_model("ISSA")
+
+
+def test_features_optimizer_and_settings_can_be_changed():
+    def centre(f, bounds, max_evaluations, seed):
+        f(np.mean(bounds, axis=1))
+
+    columns = ["cc_time_s", "cv_time_s", "time_to_4.00v_s", "time_to_4.10v_s", "cycle", "charge_ah"]
+    counts = [len(fitted(name, features=columns).features_) for name in PROBLEMS]
+    assert counts == [6, 5, 6, 6, 4]
+    assert all(fitted(name, optimizer=centre).n_evaluations_ == 1 for name in PROBLEMS)
+    assert fitted("ISSA-SVR", optimizer="gwo").tuner_.optimizer == "gwo"
+    assert fitted("ISSA-SVR", settings={"epsilon": 0.1}).best_params_["epsilon"] == 0.1
+
+
+def test_model_selection_works_on_a_table_as_it_is_read():
+    model, folds = paper_model("GA-PSO-SVR", budget=0.05), TimeSeriesSplit(3)
+    with pytest.warns(UserWarning) as warned:
+        assert np.isfinite(cross_val_score(model, WHOLE, WHOLE.capacity_ah, cv=folds)).all()
+    messages = {str(one.message) for one in warned}
+    assert "GA-PSO-SVR leaves out the flagged cycle(s) 1, 12, 90" in messages
+    assert "the flagged cycle(s) 90 lack inputs, and take their neighbours'" in messages
+    search = GridSearchCV(model, {"optimizer": ["gwo", "pso"]}, cv=folds, error_score="raise")
+    assert np.isfinite(search.fit(SOUND, SOUND.capacity_ah).best_score_)
+
+
+@pytest.mark.parametrize(
+    "X, features, cause",
+    [
+        (PAST.drop(columns="charge_ah"), None, "lacks charge_ah. .*'cc_time_s'"),
+        (PAST.assign(charge_ah=PAST.charge_ah.mask(PAST.cycle == 7)), None, r"charge_ah, .*\) 7;"),
+        (PAST.assign(capacity_ah=PAST.capacity_ah.mask(PAST.cycle == 7)), None, "values in y"),
+        (PAST.assign(mine=np.inf), ["mine"], "infinite values in mine"),
+        (PAST[:6], None, "needs 10 sound rows to train on, but has 6"),
+        (PAST, ["flags"], "text in flags"),
+        (PAST, ["capacity_ah"], "has to predict"),
+    ],
+)
+def test_bad_input_is_named(X, features, cause):
+    with pytest.raises(InputError, match=cause):
+        paper_model("GA-PSO-SVR", features).fit(X, X.capacity_ah)
+
+
+def test_the_figure_shows_the_end_of_training_only_on_the_same_cell():
+    model = fitted("IWOA-SVM")
+    for table, has_end in ((SOUND, True), (load_cell("B0007"), False)):
+        fit, _ = model.figure(table, table.capacity_ah).axes
+        drawn = {line.get_label(): line.get_ydata() for line in fit.lines}
+        assert np.array_equal(drawn["IWOA-SVM"], model.predict(table))
+        assert ("end of training" in drawn) == has_end
+
+
+@pytest.mark.parametrize(
+    "name, arguments",
+    {
+        "AdaBoostSVR": [],
+        "SwarmSVR": [],
+        "benchmark": [["B0005"]],
+        "compare": [None, None, ["B0005"]],
+        "end_of_life": [[2, 1], 1.5],
+        "estimate": [WHOLE],
+        "forecast": [WHOLE],
+        "load_cell": ["B0005"],
+        "load_sisters": [[]],
+        "minimize": [sum, [(0, 1)]],
+        "paper_model": ["PSO-SVR"],
+        "read_cell": ["B0005"],
+        "read_cells": ["B0005"],
+        "remaining_life": [[2, 1], 1.5, 0],
+        "report": ["B0005"],
+        "sweep": [lambda: {}],
+    }.items(),
+)
+def test_a_mistyped_keyword_is_refused(name, arguments):
+    with pytest.raises(TypeError, match="cutz"):
+        getattr(cellfade, name)(*arguments, cutz=[1])
+
+
+@pytest.mark.slow
+def test_the_released_functions_give_what_they_gave(released):
+    program = """
+import cellfade
+from cellfade.papers import pipelines, problems
+for problem in problems.PROBLEMS.values():
+    task = problem.task(problem.cells[0])
+    print(task.rmse(problem.solve(task, 1, 0.1)[0].predicted))
+    name = problem.name.lower().replace("-", "_")
+    print(task.rmse(getattr(pipelines, name)(task, 1, 0.1).predicted))
+"""
+    then, now = (
+        subprocess.check_output(
+            [sys.executable, "-c", program], env=os.environ | {"PYTHONPATH": str(home / "lib")}
+        )
+        for home in (released("8cc3dd9"), HOME)
+    )
+    assert then == now and len(now.split()) == 10
