@@ -3,7 +3,10 @@
 set -euo pipefail
 
 root=$(cd -- "$(dirname -- "$(readlink -f -- "${BASH_SOURCE[0]}" 2>/dev/null || echo "${BASH_SOURCE[0]}")")" && pwd -P)
-python="$root/.venv/bin/python"
+case $OSTYPE in
+  msys* | cygwin*) python="$root/.venv/Scripts/python.exe" ;; # Git Bash, on Windows
+  *) python="$root/.venv/bin/python" ;;
+esac
 
 usage() {
   cat <<'EOF'
@@ -103,7 +106,7 @@ case "${1:-}" in
   --lab)
     set_up
     cd "$root"
-    export PATH="$root/.venv/bin:$PATH"
+    export PATH="$(dirname -- "$python"):$PATH"
     exec "$python" -m jupyterlab --LabApp.default_url=/lab/tree/notebooks/00_overview.ipynb "${@:2}"
     ;;
   *)

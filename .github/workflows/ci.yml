@@ -32,3 +32,24 @@ jobs:
             ${{ matrix.python }}
       # The tests of real data skip here, because that data is not in the repository.
       - run: bash .ci/run
+
+  # We have not run these ourselves, so a failure is reported and does not block.
+  quick:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 45
+    continue-on-error: true
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+    env:
+      PYTHON: python
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - run: ./run_all.sh --quick
+        shell: bash # Git Bash, on Windows

@@ -21,6 +21,7 @@ _HOMES = {
     "load_cell": "datasets",
     "load_sisters": "prognosis.records.sisters",
     "minimize": "optimizers",
+    "origin_bias": "comparison.bias",
     "paper_model": "papers.model",
     "read_cell": "readers.cell",
     "read_cells": "readers.cell",

@@ -1,5 +1,6 @@
 # What type checkers and editors read, as they cannot follow the lazy names of __init__.py.
 
+from cellfade.comparison.bias import origin_bias
 from cellfade.comparison.compare import compare
 from cellfade.datasets import load_cell
 from cellfade.errors import InputError
@@ -29,6 +30,7 @@ __all__ = [
     "load_cell",
     "load_sisters",
     "minimize",
+    "origin_bias",
     "paper_model",
     "read_cell",
     "read_cells",

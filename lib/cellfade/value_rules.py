@@ -10,7 +10,7 @@ from cellfade.errors import InputError
 TOLERANCE = 0.05  # by which a rerun's numbers may differ from the committed ones
 _COUNTS = "seeds iterations generations population particles whales rounds trees parts grid_steps "
 _COUNTS += "feature_count function_whales function_runs dimensions last_train b0045_last_train "
-_COUNTS += "earlier_starts cut"
+_COUNTS += "earlier_starts cut max_evaluations"
 _POSITIVE = "budget C box untuned sigma_range window_v threshold_ah table5_threshold_ah rated_ah"
 _SHARES = "train_share shares forecast_shares eol level"
 # The names, what each of their values must be, and the test of a finite number.

@@ -18,7 +18,8 @@ if option == "-c":
     exec(argument)
 else:
     print("3.{minor}", argument, file=open({log!r}, "a", encoding="utf-8"))
-    if argument == "venv" and not (python := pathlib.Path(rest[0], "bin/python")).exists():
+    inside = "Scripts/python.exe" if {system!r} == "win32" else "bin/python"
+    if argument == "venv" and not (python := pathlib.Path(rest[0], inside)).exists():
         python.parent.mkdir(parents=True)
         shutil.copy(sys.argv[1], python)
 """
@@ -121,3 +122,8 @@ def test_an_outdated_environment_keeps_its_own_python(machine):
     machine.add("python3", 12)
     machine.add(machine.root / ".venv/bin/python", 13)
     machine.assert_sets_up_with("3.13")
+
+
+def test_git_bash_finds_the_environment_in_scripts(machine):
+    machine.add("python", 13, "win32")
+    machine.assert_sets_up_with("3.13", OSTYPE="msys")

@@ -61,3 +61,14 @@ def test_an_unreadable_or_missing_table_is_named(home, cli, content):
     path.unlink() if content is None else path.write_bytes(content)
     status, _, err = cli("check")
     assert status == 1 and f"claims.csv: {'missing' if content is None else 'cannot be'}" in err
+
+
+def test_a_clone_in_which_nothing_has_run_is_no_success(home, cli):
+    shutil.copytree(home / "figures/01", home / "figures/02")
+    commit(home)
+    status, _, err = cli("check")
+    assert status == 1 and "nothing has been run here" in err
+    (home / "notebooks").mkdir()
+    (home / "notebooks/.cellfade-copies.json").write_text('{"01.ipynb": ""}', encoding="utf-8")
+    status, _, err = cli("check")
+    assert status == 0 and "not checked: 02" in err

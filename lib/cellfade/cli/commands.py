@@ -63,11 +63,19 @@ def site(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    from cellfade.runner.check import compare, reference_figures
+    from cellfade.runner.check import compare, not_run, reference_figures
 
-    fresh = (arguments.path or paths.results_home()) / "figures"
+    out = arguments.path or paths.results_home()
     with reference_figures() as stored:
-        problems = compare(fresh, stored, arguments.tolerance)
+        problems = compare(out / "figures", stored, arguments.tolerance)
+        unrun, notebooks = not_run(out, stored), {one.parent for one in stored.glob("*/*.csv")}
+    if unrun and len(unrun) == len(notebooks):
+        raise InputError(
+            "nothing has been run here, so the committed tables would be compared with "
+            "themselves. Run ./run_all.sh or `cellfade replicate` first"
+        )
+    if unrun:
+        say(f"Not run here, and so not checked: {', '.join(unrun)}")
     say(*problems, f"{len(problems)} table(s) differ by more than {arguments.tolerance:.0%}")
     return int(bool(problems))
 

@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from glob import glob
+from os.path import expanduser
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,6 +18,15 @@ from cellfade.value_rules import TOLERANCE, check_value
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+class _Paths(argparse.Action):
+    """Expands a pattern such as aged/*.csv, which the shells of Windows pass on as it is."""
+
+    def __call__(self, _: Any, namespace: Any, texts: Any, *__: Any) -> None:
+        matches = ([] if Path(one).exists() else glob(expanduser(one)) for one in texts)
+        paths = [Path(path) for one, own in zip(texts, matches) for path in sorted(own) or [one]]
+        setattr(namespace, self.dest, paths)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -128,7 +139,12 @@ def _add_cell(add: Any) -> None:
         "path", type=Path, metavar="PATH", help="a file or folder of one cell, or a name like B0005"
     )
     add(
-        "--sisters", type=Path, nargs="+", default=[], metavar="PATH", help="aged cells of the kind"
+        "--sisters",
+        action=_Paths,
+        nargs="+",
+        default=[],
+        metavar="PATH",
+        help="aged cells of the kind",
     )
     add("--train", type=int, metavar="N", help="use capacities up to cycle N; score on the rest")
     add(

@@ -42,6 +42,7 @@ def compare(
     seeds: int = 10,
     budget: float = 1.0,
     protocol: str = LEAK_FREE,
+    mirror: bool = False,
     rated_ah: float | None = None,
     workers: int = -1,
     scheduler: str | None = None,
@@ -71,6 +72,9 @@ def compare(
         The share of the papers' iterations that each search may spend.
     protocol
         "leak-free", or "as published", in which the searches see the test cycles.
+    mirror
+        Turn each search range end for end, for the paper's search and its rivals alike. That is the
+        same problem, so a lead that it reverses comes from where the best settings lie.
     rated_ah
         100% SOH of the given cells. By default it is each one's initial capacity, and NASA's 2 Ah.
     workers, scheduler
@@ -113,14 +117,18 @@ def compare(
         causes = "; ".join([*reasons[: len(PROBLEMS)], *advice])
         raise InputError(f"nothing could be compared: {causes}")
 
-    rules: dict[str, Any] = {"budget": budget, "as_published": protocol != LEAK_FREE}
+    rules: dict[str, Any] = {
+        "budget": budget,
+        "as_published": protocol != LEAK_FREE,
+        "mirror": mirror,
+    }
     trial = partial(contest, methods=methods, forecasters=forecasting, **rules)
     with showing_progress("comparing" if progress else None):
         runs = run(trial, case=cases, seed=range(seeds))
     unrun = pd.DataFrame(skipped, columns=["problem", "cell", "reason"])
     curves = predictions_of(runs), training_of(cases)
     runs = runs.drop(columns=["case", "predicted"], errors="ignore")
-    result = Comparison(runs, unrun, report + reasons, budget, *curves, features=tuple(columns))
+    result = Comparison(runs, unrun, report + reasons, budget, *curves, tuple(columns), mirror)
     if progress:
         say(*result.shortfalls(), *advice)
     return result

@@ -32,12 +32,13 @@ def contest(
     budget: float,
     as_published: bool,
     forecasters: Mapping[str, Any] | None = None,
+    mirror: bool = False,
 ) -> list[dict[str, Any]]:
     """One row per method. Every search gets as many evaluations as the paper's own has spent."""
     # PSO-SVR never tunes on test cycles; as published, its fixed settings saw them.
     tunes_on_test = as_published and case.problem != "PSO-SVR"
     protocol = AS_PUBLISHED if tunes_on_test else BY_READING if as_published else LEAK_FREE
-    search = partial(_search, case, seed, budget, tunes_on_test)
+    search = partial(_search, case, seed, budget, tunes_on_test, mirror)
     own = _row(case, case.problem, "paper", protocol, partial(search, {}))
     rows = [own]
     for label, method in {**methods, RANDOM_SEARCH: "random"}.items():
@@ -73,9 +74,12 @@ def _row(
 
 
 def _search(
-    case: Case, seed: int, budget: float, tunes_on_test: bool, changes: dict[str, Any]
+    case: Case, seed: int, budget: float, tunes_on_test: bool, mirror: bool, changes: dict[str, Any]
 ) -> dict[str, Any]:
     problem = PROBLEMS[case.problem]
+    if mirror:
+        options = changes.get("search_options") or problem.tuner(seed, budget).search_options
+        changes = changes | {"search_options": (options or {}) | {"mirror": True}}
     fit, tuner = problem.solve(case.task, seed, budget, tunes_on_test, case.changes | changes)
     found = {"evaluations": tuner.n_evaluations_, "on_bound": " and ".join(tuner.on_bound_)}
     return found | {"predicted": fit.predicted}

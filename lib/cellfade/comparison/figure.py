@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cellfade.comparison.contest import RANDOM_SEARCH
 from cellfade.comparison.ratios import per_cell
@@ -77,6 +78,30 @@ def predictions_figure(rows: pd.DataFrame, training: pd.DataFrame, note: str) ->
         unit = own["unit"].iloc[0]
         quantity = _QUANTITIES.get(unit, f"Capacity ({unit})")
         axes.set(title=f"{problem}\n{_label(cell)}", xlabel="Cycle", ylabel=quantity)
+    add_note(figure, note)
+    return figure
+
+
+@for_a_user
+def bias_figure(table: pd.DataFrame, summary: pd.DataFrame, limit: float, note: str) -> Figure:
+    """The ratios of `origin_bias`, as powers of ten."""
+    methods = list(summary["method"])
+    figure, (axes,) = panels(height_in=0.9 + 0.22 * len(methods))
+    ring: dict[str, Any] = {"color": "0.35", "markerfacecolor": "none", "markersize": 4.5}
+    # Rounded, as a PDF would show the logarithm's last digits, which vary by processor.
+    for (function, own), marker in zip(table.groupby("function", sort=False), "o^sDv"):
+        axes.plot(np.log10(own["ratio"]).round(4), range(len(own)), marker, label=function, **ring)
+    means = np.log10(summary["ratio"]).round(4)
+    axes.plot(means, range(len(methods)), "o", color=COLOURS[1], ms=6, label="geometric mean")
+    for place in np.flatnonzero(means.isna()):
+        axes.text(0.03, place, "failed", transform=axes.get_yaxis_transform(), va="center")
+    axes.axvline(0, color="black", linewidth=0.8, label="no change")
+    axes.axvline(np.log10(limit), color=COLOURS[1], lw=0.8, ls="--", label="biased beyond this")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_formatter("$10^{{{x:g}}}$")
+    axes.set_yticks(range(len(methods)), [_label(method) for method in methods])
+    axes.set(ylim=(len(methods) - 0.5, -0.5))
+    axes.set(xlabel="Error with the lowest point shifted ÷ error with it at the origin")
     add_note(figure, note)
     return figure
 

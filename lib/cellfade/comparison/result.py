@@ -33,6 +33,7 @@ class Comparison:
     predictions: pd.DataFrame = field(default_factory=pd.DataFrame)
     training: pd.DataFrame = field(default_factory=pd.DataFrame)  # problem, cell, cycle, measured
     features: tuple[str, ...] = ()  # in place of the papers' inputs
+    is_mirrored: bool = False
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -73,6 +74,7 @@ class Comparison:
         note += (
             f" {seeds} seed{'s' * (seeds > 1)}, {100 * self.budget:g}% of the papers' iterations."
         )
+        note += " The search ranges were mirrored." * self.is_mirrored
         if self.runs["cell"].isin(list(CELLS)).any():
             note += "\nThe tasks are our reconstructions, made with NASA's test cycles in view."
         return note + self._inputs_note

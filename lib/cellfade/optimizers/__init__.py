@@ -55,6 +55,7 @@ def minimize(
     tolerance: float = 1e-6,
     trace: bool = False,
     walls: str | None = None,
+    mirror: bool = False,
     **options: Any,
 ) -> OptimizeResult:
     """Minimize `f` in a box, given as one (low, high) pair per dimension or as `Bounds`.
@@ -72,6 +73,9 @@ def minimize(
     A coordinate that leaves the box is put on the wall with `walls="stop"`, and drawn afresh with
     "redraw". By default "ga-pso" and "de" redraw, and the others stop. Give methods that you
     compare the same rule, as it can decide which of them wins.
+
+    With `mirror`, the search sees the box turned end for end, by x → low + high − x. That is the
+    same problem, so a method whose result it changes depends on where the lowest point lies.
 
     `status` says why it ended, and `message` in words: 0 at its last iteration, 1 at
     `max_evaluations`, 2 by `patience`. With 3, `f` was never finite, and `success` is false.
@@ -92,7 +96,11 @@ def minimize(
 
     visited = []
 
+    def meant(points: np.ndarray) -> np.ndarray:
+        return (box.sum(axis=1) - points).clip(*box.T) if mirror else points
+
     def score(points: np.ndarray) -> np.ndarray:
+        points = meant(points)
         if trace:
             visited.append(points.copy())
         return f(points) if vectorized else np.array([f(point) for point in points])
@@ -115,7 +123,7 @@ def minimize(
     search.record()
     counts, history = map(np.array, zip(*search.history))
     return OptimizeResult(
-        x=search.best_x,
+        x=meant(search.best_x),
         fun=search.best_fitness,
         nfev=search.evaluations,
         nit=len(history) - 1,

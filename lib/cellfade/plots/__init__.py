@@ -18,6 +18,7 @@ from cellfade.plots.charts import (
     zoom,
     zoom_to_bulk,
 )
+from cellfade.plots.flowcharts import flowchart
 from cellfade.plots.style import COLOURS, colour_of, letter, log_axis, panels, png, save
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "colour_of",
     "end_of_training",
     "fade",
+    "flowchart",
     "heat_map",
     "landscape",
     "letter",

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cellfade.plots.style import COLOURS, colour_of, log_axis, panels
+from cellfade.plots.style import COLOURS, add_note, colour_of, log_axis, panels
 
 _VERDICT_COLOURS = [COLOURS[0], COLOURS[5], COLOURS[4], "0.8", COLOURS[1]]
+_OUTCOME_COLOURS = {"ahead": "#9ECAE9", "no clear lead": "0.93", "behind": "#F4B183"}
+_OUTCOME_WORDS = {
+    "ahead": "✓ the paper's optimizer leads",
+    "no clear lead": "no clear lead (p ≥ 0.05)",
+    "behind": "✗ its rival leads",
+}
 _ROOM = 1.4
 _CROWDED = 200  # readings in a figure
 
@@ -91,6 +97,31 @@ def readings_figure(
     drawn = [published, baseline, *rows["headline_rmse"].agg(["min", "max"])]
     axes.set_ylim(np.nanmin(drawn) / _ROOM, np.nanmax(drawn) * _ROOM)
     log_axis(axes)
+    return figure
+
+
+def duels_figure(duels: pd.DataFrame) -> Figure:
+    """A tile per duel and detail of the search: both medians, coloured by who leads."""
+    measures = duels["measure"].replace({"rmse": "RMSE"})
+    names = duels["method"] + " / " + duels["rival"] + ": " + measures + ", " + duels["cell"]
+    rows, columns = list(names.unique()), list(duels["details"].unique())
+    figure, (axes,) = panels(height_in=0.6 + 0.24 * len(rows))
+    for name, duel in zip(names, duels.itertuples()):
+        x, y = columns.index(duel.details), rows.index(name)
+        look = {"color": _OUTCOME_COLOURS[duel.outcome], "edgecolor": "white", "linewidth": 2}
+        axes.barh(y, 1, 1, x - 0.5, **look)
+        mark = {"ahead": "✓ ", "behind": "✗ "}.get(duel.outcome, "")
+        digits = "g" if duel.measure == "generations" else "#.3g"
+        text = f"{mark}{duel.median:{digits}} / {duel.rivals_median:{digits}}"
+        axes.text(x, y, text, ha="center", va="center", fontsize=7)
+    for outcome, words in _OUTCOME_WORDS.items():
+        axes.plot([], [], "s", color=_OUTCOME_COLOURS[outcome], markersize=8, label=words)
+    axes.set_xticks(range(len(columns)), [name.replace(", ", ",\n") for name in columns])
+    axes.set_yticks(range(len(rows)), rows)
+    axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.spines[:].set_visible(False)
+    add_note(figure, "Medians over the seeds; lower is better. Every search saw the test data.")
     return figure
 
 

@@ -15,6 +15,7 @@ from cellfade import paths
 from cellfade.errors import InputError
 from cellfade.files import read_table
 from cellfade.files.scratch import scratch_folder
+from cellfade.runner.publish import recorded_runs
 from cellfade.value_rules import TOLERANCE
 
 _NUMBER = r"[-+]?\d[\d.]*(?:e[-+]?\d+)?"
@@ -65,6 +66,18 @@ def summary(out: Path) -> str:
             "differ in their digits, and no verdict does."
         )
     return f"Reproduced: all {len(names)} tables equal the committed ones, digit for digit."
+
+
+def not_run(out: Path, stored: Path) -> list[str]:
+    """The notebooks whose tables in a checkout are still those that it came with."""
+    if not paths.IN_CHECKOUT or out.resolve() != paths.HOME.resolve():
+        return []
+    ran = {Path(name).stem for name in recorded_runs(out)}
+    for path in stored.glob("*/*.csv"):  # a run of an earlier version left no record
+        fresh = out / "figures" / path.relative_to(stored)
+        if not fresh.is_file() or _lines(fresh) != _lines(path):
+            ran.add(path.parent.name)
+    return sorted({path.parent.name for path in stored.glob("*/*.csv")} - ran)
 
 
 def compare(fresh: Path, stored: Path, tolerance: float) -> list[str]:

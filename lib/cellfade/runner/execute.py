@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 from joblib import cpu_count
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
 from papermill.translators import PythonTranslator, papermill_translators
 
 from cellfade.errors import InputError, say
@@ -159,9 +160,10 @@ class _TupleTranslator(PythonTranslator):
 def _with_parameters(source: Path, parameters: dict[str, Any]) -> Any:
     """They go in here, because papermill's command line has no tuples."""
     papermill_translators.register(_KERNEL, _TupleTranslator)
-    return papermill.execute_notebook(
-        str(source), None, parameters, prepare_only=True, kernel_name=_KERNEL, language="python"
-    )
+    notebook = load_notebook_node(str(source))
+    if not parameters:
+        return notebook
+    return parameterize_notebook(notebook, parameters, kernel_name=_KERNEL, language="python")
 
 
 def _write(notebook: Any, target: Path) -> None:

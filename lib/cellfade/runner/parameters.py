@@ -2,13 +2,12 @@
 
 import ast
 import difflib
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
+from IPython.core.inputtransformer2 import TransformerManager
 
 from cellfade.datasets import CELLS
 from cellfade.errors import InputError
@@ -20,20 +19,29 @@ _LISTS_OF_TEXT = ("cells", "sisters")
 
 def defaults(notebook: Path) -> dict[str, Any]:
     """The notebook's parameters and their values. A value that is computed is None."""
-    try:
-        found = papermill.inspect_notebook(str(notebook))
-    except Exception as error:  # nbformat raises many types for a damaged file
-        raise InputError(f"{notebook}: cannot be read as a notebook ({error})") from error
-    return {name: _literal(one["default"], None) for name, one in found.items()}
+    return _assigned(notebook, ["parameters"])
 
 
 def saved_values(notebook: Path) -> dict[str, Any]:
     """`defaults`, overruled by the parameters that an earlier run of papermill left in it."""
-    values = defaults(notebook)
-    for cell in nbformat.read(notebook, 4).cells:
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            pairs = re.findall(r"^(\w+) = (.*)", cell.source, re.MULTILINE)
-            values |= {name: _literal(text, None) for name, text in pairs}
+    return _assigned(notebook, ["parameters", "injected-parameters"])
+
+
+def _assigned(notebook: Path, tags: list[str]) -> dict[str, Any]:
+    """Parsed as Python, as papermill's regular expression misreads a string with # or =."""
+    try:
+        cells = nbformat.read(notebook, 4).cells
+        tagged = [cell for tag in tags for cell in cells if tag in cell.metadata.get("tags", [])]
+        as_python = TransformerManager().transform_cell  # a cell may hold IPython's magics
+        statements = [one for cell in tagged for one in ast.parse(as_python(cell.source)).body]
+    except Exception as error:  # nbformat raises many types for a damaged file
+        raise InputError(f"{notebook}: cannot be read as a notebook ({error})") from error
+    values: dict[str, Any] = {}
+    for one in statements:
+        if isinstance(one, ast.Assign | ast.AnnAssign) and one.value:
+            targets = one.targets if isinstance(one, ast.Assign) else [one.target]
+            value = _literal(ast.unparse(one.value), None)
+            values |= {target.id: value for target in targets if isinstance(target, ast.Name)}
     return values
 
 

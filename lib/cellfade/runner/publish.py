@@ -38,7 +38,7 @@ class Destination:
         """`sources` are the notebooks to run with their content, `inputs` the data they read."""
         self.out, self._sources = out, sources
         self._inputs = {identity(file) for path in inputs for file in [path, *path.rglob("*")]}
-        self._recorded = self._read_record()
+        self._recorded = recorded_runs(out)
         self._before: dict[Path, bytes | None] = {}
         self._foreign: set[Path] = set()
         for path in (out / "figures" / "claims.csv", out / "html" / "index.html"):
@@ -95,20 +95,19 @@ class Destination:
             return "is a link to another output"
         return ""
 
-    def _read_record(self) -> dict[str, str]:
-        with suppress(OSError, ValueError, TypeError):
-            return dict(json.loads((self.out / "notebooks" / _RECORD).read_bytes()))
-        return {}
-
     def _write_record(self, stage: Path) -> None:
         copies = {
-            source.name: _fingerprint(stage / "notebooks" / source.name)
-            for source in self._sources
-            if source.parent.resolve() != self.notebook(source).parent.resolve()
+            source.name: _fingerprint(stage / "notebooks" / source.name) for source in self._sources
         }
-        if copies:
-            text = json.dumps(self._read_record() | copies, indent=1, sort_keys=True)
-            write_text(text + "\n", self.out / "notebooks" / _RECORD)
+        text = json.dumps(recorded_runs(self.out) | copies, indent=1, sort_keys=True)
+        write_text(text + "\n", self.out / "notebooks" / _RECORD)
+
+
+def recorded_runs(out: Path) -> dict[str, str]:
+    """The notebooks that were run into a folder, each with its fingerprint."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((out / "notebooks" / _RECORD).read_bytes()))
+    return {}
 
 
 def ran_unchanged(notebook: Path) -> bool:

@@ -17,7 +17,7 @@ BY_READING = "as published (reading saw test cycles)"
 LEAK_FREE = "leak-free"
 PROTOCOLS = [AS_PUBLISHED, LEAK_FREE]
 GROUPS = ["model result", "test function", "data statistic"]
-SHARED_TABLES = ("claims.csv", "statements.csv", "misses.csv", "standings.csv")
+SHARED_TABLES = ("claims.csv", "statements.csv", "misses.csv", "standings.csv", "duels.csv")
 KEYS = ["paper", "item", "cell", "method", "metric"]
 COLUMNS = [
     *(*KEYS, "published", "replicated", "low", "high", "leak_free", "baseline", "verdict"),

@@ -20,7 +20,7 @@ from cellfade.study import claims, readings, scoreboard
 from cellfade.study.ledger import Ledger
 from cellfade.study.pictures import make_readable, show_picture
 from cellfade.study.settings import Setting, changed, check_cells, warning
-from cellfade.study.standing import standing
+from cellfade.study.standing import standing, without_idle_choices
 from cellfade.study.tables import IDENTIFYING_MARK, MARKS, rounded, show_table, side_by_side
 from cellfade.study.verdicts import NOT_JUDGED
 from cellfade.value_rules import check_value
@@ -209,18 +209,21 @@ class Study:
         choices: Mapping[str, Sequence],
         kept: readings.Reading,
         budget: float = 1.0,
+        also: Sequence[readings.Reading] = (),
     ) -> pd.DataFrame:
         """Run every combination of the choices, show the closest, and return them all, ranked.
 
         The experiment's rows hold an item, a cell, a method and metrics, and the value of any
-        choice in `kept` that the experiment varies by itself.
+        choice in `kept` that the experiment varies by itself. `also` are further readings.
         """
         check_value("budget", budget)
 
         def trial(reading: readings.Reading, seed: int) -> list[dict[str, Any]]:
             return [kept | reading | row for row in experiment(kept | reading)]
 
-        runs = self.sweep(trial, reading=readings.combinations(choices, kept, budget), seed=[0])
+        tried = [kept | one for one in readings.combinations(choices, kept, budget)]
+        tried += [one for one in also if one not in tried]
+        runs = self.sweep(trial, reading=tried, seed=[0])
         ranked = readings.rank(self.paper, self._ledger.add_readings(runs, kept), kept)
         self.table("readings", ranked, show=False)
         shown = ranked[(ranked.index < 5) | (ranked["kept"] == "yes")]
@@ -234,14 +237,25 @@ class Study:
         tried: pd.DataFrame,
         kept: readings.Reading,
         among: str = "interpretations that fit the paper",
+        evidence: Sequence[str] = (),
     ) -> None:
-        """Judge the central claim over readings: `tried` has their choices, and `holds`."""
+        """Judge the central claim over readings: `tried` has their choices, and `holds`.
+
+        `evidence` names its columns with the numbers that decide the claim. A choice that changes
+        none of them does not count.
+        """
+        tried = without_idle_choices(tried, kept, evidence)
         found = standing(tried, kept, among)
         if not self._ledger.judges:
             found |= {"standing": NOT_JUDGED, "reason": "The paper did not run this experiment."}
         self._ledger.standings[words] = {"paper": self.paper, "statement": words} | found
-        self.table("central_claim", tried[[*kept, "holds"]], show=False)
+        self.table("central_claim", tried[[*kept, "holds", *evidence]], show=False)
         display(Markdown(f"{words}: **{found['standing']}**. {found['reason']}"))
+
+    def duels(self, table: pd.DataFrame, caption: str = "") -> None:
+        """Keep the rows of `search_details.duels` for the overview, and draw them."""
+        self.table("duels", table.assign(paper=self.paper)[["paper", *table]], show=False)
+        sketch(findings.duels_figure(table), caption)
 
     def more_readings(self, item: str, runs: pd.DataFrame, **kept: Any) -> None:
         """Widen the range of an item's numbers by runs that vary further choices."""

@@ -1,6 +1,6 @@
 """How sure a claim is: whether it holds under all the readings that fit, none of them, or some."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import pandas as pd
@@ -19,6 +19,20 @@ def fitting_as_well(ranked: pd.DataFrame, kind: str = "error") -> pd.DataFrame:
     kept = ranked.loc[ranked["kept"] == "yes", "distance"].min()
     limit = max(_TIMES_AS_FAR * kept, _HALF_TOLERANCE[kind])
     return ranked[(ranked["distance"] <= limit) | (ranked["kept"] == "yes")]
+
+
+def without_idle_choices(
+    tried: pd.DataFrame, kept: Mapping[str, object], evidence: Sequence[str]
+) -> pd.DataFrame:
+    """A choice that never changes the evidence would count the same test twice, so it is fixed."""
+    for name in kept if evidence else ():
+        others = [tried[other].astype(str) for other in kept if other != name]
+        alike = tried.groupby(others)[list(evidence)].nunique(dropna=False).le(1).all(axis=None)
+        if alike:
+            is_kept = pd.Series([one == kept[name] for one in tried[name]], tried.index)
+            has_twin = is_kept.groupby(others).transform("any")
+            tried = tried[is_kept | ~has_twin]
+    return tried
 
 
 def standing(tried: pd.DataFrame, kept: Mapping[str, object], among: str) -> dict[str, object]:

@@ -25,10 +25,11 @@ _PARTS = {
 }
 _MANUAL_ORDER = (
     "protocols glossary install report input-formats data forecasting estimating benchmarking "
-    "forecast-accuracy comparing reference api performance extending"
+    "forecast-accuracy models comparing reference api performance extending"
 )
 _RESULTS = {"forecast": "Outlook", "estimate": "Estimate", "benchmark": "Benchmark"}
-_RESULTS |= {"compare": "Comparison", "report": "Report"}
+_RESULTS |= {"compare": "Comparison", "origin_bias": "OriginBias", "report": "Report"}
+_RESULTS |= {"paper_model": "PaperModel"}
 _LINK = re.compile(r"\]\((?!\w+:)([^)#\s]*)(#[^)\s]*)?\)")
 
 
