@@ -17,6 +17,9 @@ FULL_HEALTH = {"%": 100.0, "fraction": 1.0}  # by the capacity_unit of an SOH
 # Shares of the voltage window.
 _NEAR_LIMIT = 0.05
 _FAR_BEYOND_LIMIT = 0.25
+# A full discharge may end this many samples short of the limit, if that is a small share of them.
+_UNSEEN_SAMPLES = 2
+_UNSEEN_SHARE = 0.1
 # A check-up may well pass the top of shallow cycles, but by less than this factor.
 _ANOTHER_LIMIT = 1.15
 # Shares of the usual charge. The second of two charges in a row may well start part full.
@@ -106,7 +109,7 @@ def _find_faults(cycles: list[Cycle], table: pd.DataFrame, limits: Limits) -> di
     # Where most discharges have pulses, as in a drive cycle, they can be compared all the same.
     pulsed = np.array([cycle.discharge.is_pulsed for cycle in cycles])
     partial_discharge = (table["capacity_ah"] == 0) | (
-        discharges["min_v"] > limits.lower_v + _NEAR_LIMIT * window_v
+        discharges["reached_v"] > limits.lower_v + _NEAR_LIMIT * window_v
     )
     return {
         "no_charge": count == 0,
@@ -121,12 +124,22 @@ def _find_faults(cycles: list[Cycle], table: pd.DataFrame, limits: Limits) -> di
     }
 
 
+def _unseen_fall_v(voltage_v: np.ndarray) -> float:
+    """How far the voltage may have fallen on after its lowest sample, at the pace that it had.
+
+    It plunges at the end of a discharge, so the last sample may lie well off the cut-off.
+    """
+    lowest = voltage_v.argmin()
+    last_fall_v = voltage_v[:lowest].min() - voltage_v[lowest] if lowest else 0.0
+    return last_fall_v * min(_UNSEEN_SAMPLES, _UNSEEN_SHARE * voltage_v.size)
+
+
 def _extremes(curve: Curve | None) -> dict[str, float]:
     if curve is None or not (on := curve.under_load).any():
-        return dict.fromkeys(["min_v", "max_v", "last_current_share", "lost"], np.nan)
+        return dict.fromkeys(["reached_v", "max_v", "last_current_share", "lost"], np.nan)
     current_a = np.abs(curve.current_a[on])
     return {
-        "min_v": curve.voltage_v.min(),
+        "reached_v": curve.voltage_v.min() - _unseen_fall_v(curve.voltage_v[on]),
         "max_v": curve.voltage_v.max(),
         "last_current_share": current_a[-1] / current_a.max(),
         "lost": float(curve.lost_samples),
