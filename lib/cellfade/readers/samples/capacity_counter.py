@@ -44,8 +44,8 @@ def counter_readings(
     written_ah = rows["capacity"].ffill().fillna(0.0).to_numpy()
     is_steady = np.array([np.ptp(written_ah[samples]) == 0 for samples in discharges])
     readings = _readings(rows, written_ah, steps_s, discharges)
-    if is_steady.all():  # it states each cycle's capacity
-        readings = [np.abs([written_ah[samples[0]] for samples in discharges])]
+    if is_steady.mean() > 0.5:  # it states each cycle's capacity
+        readings = [np.abs([np.median(written_ah[samples]) for samples in discharges])]
     ratios = [_usual_ratio(counted_ah, integrals_ah) for counted_ah in readings]
     for counted_ah, ratio in sorted(
         zip(readings, ratios), key=lambda one: abs(one[1] - 1) > _CLOSE

@@ -6,6 +6,9 @@ import pandas as pd
 from cellfade.errors import InputError
 
 _REST_SHARE = 0.005  # of the working current
+# A stronger one is noise all the same if it stays under this share, for a few samples in a rest.
+_NOISE_SHARE = 0.05
+_MOST_NOISY_SAMPLES = 5
 # A weaker current is a load all the same if it moves this share of the working charge, and
 # keeps the voltage moving over this share of its range.
 _SLOW_CHARGE_SHARE = 0.1
@@ -13,6 +16,9 @@ _SLOW_VOLTAGE_SHARE = 0.15
 # Shares of the range of voltage under load.
 _TURN = 0.4
 _FLAT = 0.05
+# Shares of the charge that moves while the voltage climbs, as it also does when a load eases.
+_ONLY_CHARGES = 0.95
+_ONLY_DISCHARGES = 0.2
 
 
 def working_size(sizes: np.ndarray) -> float:
@@ -56,7 +62,11 @@ def directions(current_a: np.ndarray, voltage_v: np.ndarray, spans_s: np.ndarray
     busy_a = size_a[size_a > 0.01 * size_a.max()]
     if not busy_a.size:
         return sign
-    is_loaded = size_a > _REST_SHARE * np.quantile(busy_a, 0.9)
+    working_a = np.quantile(busy_a, 0.9)
+    is_loaded = size_a > _REST_SHARE * working_a
+    loads = _stretches(is_loaded)
+    for first, stop in loads[loads[:, 1] - loads[:, 0] <= _MOST_NOISY_SAMPLES]:
+        is_loaded[first:stop] = size_a[first:stop].max() > _NOISE_SHARE * working_a
 
     # A check-up at C/50 beside cycles at 5C is as weak as an offset at rest, but it goes far.
     starts = np.flatnonzero(np.append(True, sign[1:] != sign[:-1]))
@@ -75,6 +85,11 @@ def directions(current_a: np.ndarray, voltage_v: np.ndarray, spans_s: np.ndarray
     return sign * is_loaded
 
 
+def _stretches(is_loaded: np.ndarray) -> np.ndarray:
+    """The first sample of each load between two rests, and the one after its last."""
+    return np.flatnonzero(np.diff(is_loaded, prepend=False, append=False)).reshape(-1, 2)
+
+
 def discharge_signs(
     rows: pd.DataFrame, direction: np.ndarray, name: str, stated: str | None, report: list[str]
 ) -> np.ndarray | int:
@@ -85,7 +100,8 @@ def discharge_signs(
     voltage_v, current_a = rows["voltage"].to_numpy(), rows["current"].to_numpy()
     loaded, drift = direction != 0, 0.0
     if one_signed and loaded.any():
-        drift = _drift(voltage_v[loaded], np.abs(current_a[loaded]))
+        spans_s = sample_spans(sample_steps(rows["time"].to_numpy()), direction)
+        drift = _drift(voltage_v[loaded], np.abs(current_a * spans_s)[loaded])
         if np.isnan(drift):
             return _signs_by_voltage(rows, direction, name, stated, report)
     if stated is None and loaded.any():
@@ -105,7 +121,7 @@ def discharge_signs(
     return -1 if stated == "positive" else 1
 
 
-def _drift(voltage_v: np.ndarray, size_a: np.ndarray) -> float:
+def _drift(voltage_v: np.ndarray, moved_as: np.ndarray) -> float:
     """+1 where the voltage under load climbs, -1 where it falls, and NaN where it does both."""
     from scipy.signal import find_peaks  # slow to load, and seldom needed
 
@@ -114,13 +130,14 @@ def _drift(voltage_v: np.ndarray, size_a: np.ndarray) -> float:
     least = {"prominence": _TURN * np.ptp(voltage_v), "wlen": 200_001}
     turns = [find_peaks(sign * voltage_v, **least)[0] for sign in (1, -1)]
     turns_at = np.unique(np.concatenate([[0, voltage_v.size - 1], *turns]))
-    lengths, climbs = np.diff(turns_at), np.diff(voltage_v[turns_at]) > 0
-    if lengths @ climbs >= 0.95 * lengths.sum():
+    climbs = np.diff(voltage_v[turns_at]) > 0
+    # A voltage that is held at either limit goes neither way.
+    from_a_limit_v = np.minimum(voltage_v - voltage_v.min(), voltage_v.max() - voltage_v)
+    is_between = from_a_limit_v > _FLAT * np.ptp(voltage_v)
+    legs_as = np.add.reduceat(moved_as * (is_between if is_between.any() else 1), turns_at[:-1])
+    if legs_as @ climbs > _ONLY_CHARGES * legs_as.sum():
         return 1.0
-    # A discharging cell climbs too, when its load eases.
-    early, later = turns_at[:-1] + np.minimum(lengths // 8, 3), turns_at[:-1] + lengths // 4
-    eases = (size_a[later] < 0.5 * size_a[early]) & (lengths < lengths.sum() / 20)
-    return np.nan if lengths @ (climbs & ~eases) > 0.2 * lengths.sum() else -1.0
+    return np.nan if legs_as @ climbs > _ONLY_DISCHARGES * legs_as.sum() else -1.0
 
 
 def _signs_by_voltage(
@@ -134,7 +151,7 @@ def _signs_by_voltage(
     )
     voltage_v, loaded = rows["voltage"].to_numpy(), direction != 0
     range_v, sign = np.ptp(voltage_v[loaded]), np.ones(len(rows), np.int8)
-    for first, stop in np.flatnonzero(np.diff(loaded, prepend=False, append=False)).reshape(-1, 2):
+    for first, stop in _stretches(loaded):
         own_v = voltage_v[first:stop]
         change_v = own_v[-1] - own_v[0]
         if _turns_back(own_v, range_v):
