@@ -73,7 +73,7 @@ def test_dates_and_durations_in_a_table_of_cycles(tmp_path):
     rows = [[n, datetime(2024, 1, n, 10), timedelta(hours=n), 2 - n / 100, True] for n in (1, 2, 3)]
     header = ["Cycle", "Date", "Length", "Capacity (Ah)", "Done"]
     table = read_cell(save_rows([header, *rows], tmp_path / "cell.xlsx"))
-    assert table.capacity_ah.tolist() == [1.99, 1.98, 1.97] and "'Date' was left out" in report(
+    assert table.capacity_ah.tolist() == [1.99, 1.98, 1.97] and "not numeric: 'Date'" in report(
         table
     )
 

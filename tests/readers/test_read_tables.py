@@ -86,7 +86,7 @@ def test_a_table_keeps_its_numbers_and_reports_the_rest(tmp_path):
     assert list(table) == ["cycle", "capacity_ah", "ir", "flags"]
     np.testing.assert_array_equal(table.capacity_ah, [1.1, np.nan, 0])
     assert table["flags"].tolist() == ["infinite_feature", "no_capacity", "zero_capacity"]
-    assert "'note' was left out" in "".join(table.attrs["report"])
+    assert "not numeric: 'note'" in "".join(table.attrs["report"])
 
 
 def test_format_version_1_reads_back_unchanged(tmp_path, cli):

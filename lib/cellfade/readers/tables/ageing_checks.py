@@ -9,7 +9,7 @@ from cellfade.errors import InputError, listing
 from cellfade.readers.notation.columns import Column
 from cellfade.readers.notation.cyclers import CAPACITY_WORD, DISCHARGE_WORD, OTHER_QUANTITIES
 from cellfade.readers.options import Options
-from cellfade.readers.tables.layout import SIGNALS, Layout, missing_signals, option, tie
+from cellfade.readers.tables.layout import SIGNALS, Layout, missing_signals, name_them, option, tie
 from cellfade.readers.tables.sheet_numbers import Part
 
 SHORTEST_RECORD = 3
@@ -47,8 +47,7 @@ def no_cycles(part: Part, layout: Layout, sign: str, role: str) -> NoRecord:
     unused = [name for at, name in enumerate(layout.header) if not _has_a_role(layout, at)]
     missing, advice = missing_signals(layout.offered), []
     if 0 < len(missing) <= len(unused):
-        named = " ".join(f"--column {one}=NAME" for one in missing)
-        advice.append(f"If they are samples, say {named}")
+        advice.append(f"If they are samples, say {name_them(missing)}")
     if unused and role == "cell":
         advice.append("If they are steps, say --column state=NAME")
     if unused:

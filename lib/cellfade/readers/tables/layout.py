@@ -204,9 +204,7 @@ def _has_signals(roles: Roles) -> bool:
 
 
 def _is_usable(roles: Roles) -> bool:
-    # A capacity beside a clock and one signal is a time series that lacks the other signal.
-    broken_series = len(roles.keys() & SIGNALS) == 2
-    return _has_signals(roles) or ("capacity" in roles and (not broken_series or "cycle" in roles))
+    return _has_signals(roles) or "capacity" in roles
 
 
 def _by_number(options: Options) -> bool:
@@ -388,15 +386,22 @@ def _explain(sheet: Sheet, found: list[Header], options: Options) -> InputError:
         )
     sheet, row, roles = max(found, key=lambda one: len(one[2]))
     absent = [role for role, name in options.columns.items() if name and role not in roles]
-    missing = missing_signals(roles) if {"current", "voltage"} & roles.keys() else []
-    missing = absent or missing or ["capacity"]
     error: type[InputError] = NoTable
     if len(roles.keys() & {*SIGNALS, "cycle", "capacity", "date"}) > 1:
         error = InputError if len(roles.keys() & {*SIGNALS, "capacity"}) > 1 else OtherTable
-    advice = " ".join(f"--column {role}=NAME" for role in missing)
-    if "cycle" in roles and "capacity" not in roles and missing != ["capacity"] and not absent:
-        advice += ", or with --column capacity=NAME if each row is a cycle"
+    lacking = " or ".join(absent or ["capacity"])
+    advice = f"name it with {name_them(absent or ['capacity'])}"
+    missing = missing_signals(roles)
+    if missing and not absent and {"current", "voltage"} & roles.keys():
+        lacking = f"capacity and no {' or '.join(missing)}"
+        advice = (
+            f"if each row is a cycle, say {name_them(['capacity'])}, and if the rows are samples, "
+            f"say {name_them(missing)}"
+        )
     return error(
-        f"{sheet.name}: no {' or '.join(missing)} column among {', '.join(sheet.head[row][:30])}; "
-        f"name it with {advice}"
+        f"{sheet.name}: no {lacking} column among {', '.join(sheet.head[row][:30])}; {advice}"
     )
+
+
+def name_them(roles: list[str]) -> str:
+    return " ".join(f"--column {role}=NAME" for role in roles)

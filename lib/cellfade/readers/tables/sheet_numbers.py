@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from cellfade.errors import InputError
+from cellfade.errors import InputError, listing
 from cellfade.files import unguard_text
 from cellfade.readers.notation import values
 from cellfade.readers.notation.columns import Column, bare
@@ -84,7 +84,31 @@ def read_wide(layout: Layout, options: Options, report: list[str]) -> list[Part]
 def _body(layout: Layout, wanted: list[int], report: list[str]) -> Iterable[pd.DataFrame]:
     texts = [layout.columns["cell"].index] if "cell" in layout.columns else []
     width = len(layout.header)
-    return layout.sheet.body(layout.first_row, width, wanted, layout.decimal, report, texts)
+    chunks = layout.sheet.body(layout.first_row, width, wanted, layout.decimal, report, texts)
+    return chunks if layout.is_series else _without_table_below(list(chunks), layout, report)
+
+
+def _without_table_below(
+    chunks: list[pd.DataFrame], layout: Layout, report: list[str]
+) -> list[pd.DataFrame]:
+    """After the last cycle number, an empty line and then words begin another table."""
+    cells = list(layout.cells.values()) or [layout.columns]
+    if not chunks or not all("cycle" in columns for columns in cells):
+        return chunks
+    rows = chunks[-1][~_is_blank(chunks[-1])]
+    cycles = (rows[at] for at in {columns["cycle"].index for columns in cells})
+    numbers = pd.concat(values.to_numbers(one, layout.decimal, bool)[0] for one in cycles)
+    last = numbers.dropna().index.max()
+    below = rows[rows.index > last]
+    if below.empty or below.index[0] == last + 1:
+        return chunks
+    if not values.to_numbers(below.iloc[0], layout.decimal, lambda _: False)[1].size:
+        return chunks
+    report.append(
+        f"{layout.sheet.name}: skipped {len(below)} line(s) below the table, "
+        f"from line {below.index[0]}"
+    )
+    return [*chunks[:-1], chunks[-1].loc[:last]]
 
 
 def _assemble(
@@ -291,6 +315,7 @@ def _clock_from_dates(cells: pd.Series, options: Options, name: str) -> pd.Serie
 def _features(cells: pd.DataFrame, layout: Layout, report: list[str]) -> pd.DataFrame:
     """The other columns that are mostly numbers, under their names in lower case."""
     features: dict[str, pd.Series] = {}
+    left_out = []
     in_a_role = {column.index for column in layout.columns.values()}
     for index in cells:
         written = " ".join(layout.header[index].split())
@@ -298,7 +323,7 @@ def _features(cells: pd.DataFrame, layout: Layout, report: list[str]) -> pd.Data
         where = f"{layout.sheet.name}: column {written or index + 1!r}"
         if not written or len(strange) > numbers.notna().sum():
             if index not in in_a_role:
-                report.append(f"{where} was left out of the features, as unnamed or not numeric")
+                left_out.append(repr(written or index + 1))
             continue
         if len(strange):
             report.append(
@@ -310,4 +335,9 @@ def _features(cells: pd.DataFrame, layout: Layout, report: list[str]) -> pd.Data
             feature += "_2"
             report.append(f"{where} repeats a name, and is now {feature!r}")
         features[feature] = numbers
+    if left_out:
+        report.append(
+            f"{layout.sheet.name}: left out of the features, as unnamed or not numeric: "
+            f"{listing(left_out)}"
+        )
     return pd.DataFrame(features, index=cells.index)
