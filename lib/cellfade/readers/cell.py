@@ -11,26 +11,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellfade.cells.cycle_table import cycles_by_flag
 from cellfade.datasets import CELLS, load_cell
 from cellfade.errors import InputError, SeveralCells, listing
 from cellfade.files import BENCHMARK_PLOT, BENCHMARK_TABLES
 from cellfade.readers import size_limits
 from cellfade.readers.cycles.extraction import from_curves, from_parts, runs_of
-from cellfade.readers.nasa import NASA_LIMITS, find_cells, is_nasa, read_nasa
+from cellfade.readers.nasa import (
+    NASA_LIMITS,
+    find_cells,
+    is_metadata,
+    is_nasa,
+    metadata_parts,
+    read_nasa,
+)
 from cellfade.readers.notation.columns import check_options
+from cellfade.readers.notes import folded, with_notes
 from cellfade.readers.options import Options, checked_options
 from cellfade.readers.samples.clock import order_rows
 from cellfade.readers.tables.ageing_checks import NoRecord
+from cellfade.readers.tables.arrays import PICKLE_SUFFIXES
 from cellfade.readers.tables.layout import NoTable, OtherTable
 from cellfade.readers.tables.sheet_numbers import Part
-from cellfade.readers.tables.sheets import BINARY, CONVERTERS, content_suffix, read_parts
+from cellfade.readers.tables.sheets import ARRAYS, BINARY, CONVERTERS, content_suffix, read_parts
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".mpt", ".bdf"}
 _TABLE_SUFFIXES |= {*CONVERTERS, *BINARY}
+_ARRAY_SUFFIXES = {*ARRAYS, *PICKLE_SUFFIXES}
 _MAYBE_SUFFIXES = {".txt", ".dat", ".tab", ".dta"}
 _NO_CYCLING_DATA = (NoTable, OtherTable, NoRecord)  # a folder may hold such files too
-_NOTHING = "holds no CSV, text, workbook or .mat file of cycling data"
+_NOTHING = "holds no CSV, text, workbook, .npy or .mat file of cycling data"
 
 Families = dict[str, dict[str, pd.DataFrame]]
 # The parts of each file that has been read, and what there was to report.
@@ -104,7 +113,8 @@ def _read_one(path: Path, options: Options, read: _Read) -> pd.DataFrame:
     if is_nasa(path):
         report: list[str] = []
         curves = read_nasa(path, options.cell)
-        return _reported(from_curves(curves, NASA_LIMITS, str(path), options, report), path, report)
+        table = from_curves(curves, NASA_LIMITS, str(path), options, report)
+        return with_notes(table, str(path), report)
     cells = _find_cells(path, options, read)
     if options.cell is None and len(cells) == 1:
         return next(iter(cells.values()))()
@@ -141,8 +151,9 @@ def _read_all(path: Path, options: Options, read: _Read) -> Families:
         return {path.name: {name or path.stem: table() for name, table in cells.items()}}
     families: Families = {}
     own: dict[str, pd.DataFrame] = {}
-    skipped, refusals = [], []
-    for entry in _entries(path):
+    skipped: list[str] = []
+    refusals = []
+    for entry in _tables_before_arrays(path, skipped):
         if not (_is_data_file(entry) or entry.is_dir()):
             continue
         if _holds_benchmark_results(entry):
@@ -167,7 +178,7 @@ def _read_all(path: Path, options: Options, read: _Read) -> Families:
     if not families:
         raise refusals[0] if refusals else NoTable(f"{path}: {_NOTHING}")
     first_family = next(iter(families.values()))
-    next(iter(first_family.values())).attrs["report"] += skipped
+    next(iter(first_family.values())).attrs["report"] += folded(skipped)
     return families
 
 
@@ -186,7 +197,7 @@ def _find_cells(path: Path, options: Options, read: _Read) -> dict[str, Callable
     def table(own: list[Part]) -> pd.DataFrame:
         name = own[0].name if len(own) == 1 and own[0].name != own[0].source else str(path)
         notes = [*report, *(note for part in own for note in part.notes)]
-        return _reported(from_parts(own, name, options, notes), name, notes)
+        return with_notes(from_parts(own, name, options, notes), name, notes)
 
     cells: dict[str, Callable[[], pd.DataFrame]] = {}
     for cell, own in by_cell.items():
@@ -218,7 +229,7 @@ def _source_name(part: Part, path: Path) -> str:
 def _file_parts(path: Path, options: Options, read: _Read, report: list[str]) -> list[Part]:
     if path not in read:
         notes: list[str] = []
-        parts = read_parts(path, options, notes)
+        parts = metadata_parts(path) if is_metadata(path) else read_parts(path, options, notes)
         read[path] = [_in_order(part) if part.is_series else part for part in parts], notes
     report.extend(read[path][1])
     return read[path][0]
@@ -231,7 +242,7 @@ def _in_order(part: Part) -> Part:
 
 def _folder_parts(folder: Path, options: Options, read: _Read, report: list[str]) -> list[Part]:
     parts, refusals = [], []
-    for entry in _entries(folder):
+    for entry in _tables_before_arrays(folder, report):
         if not _is_data_file(entry):
             report.append(f"{entry}: not a data file, so skipped")
             continue
@@ -252,7 +263,9 @@ def _folder_parts(folder: Path, options: Options, read: _Read, report: list[str]
 
 def _should_be_a_table(path: Path, error: InputError) -> bool:
     """Whether the reason for skipping an entry matters to the user. That of a README does not."""
-    return not isinstance(error, NoTable) or content_suffix(path) in _TABLE_SUFFIXES
+    return (
+        not isinstance(error, NoTable) or content_suffix(path) in _TABLE_SUFFIXES | _ARRAY_SUFFIXES
+    )
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -262,15 +275,20 @@ def _entries(folder: Path) -> list[Path]:
     return entries
 
 
+def _tables_before_arrays(folder: Path, report: list[str]) -> list[Path]:
+    """The folder's entries. Arrays beside tables are mostly a script's copies or results."""
+    entries = _entries(folder)
+    if not any(content_suffix(entry) in _TABLE_SUFFIXES for entry in entries):
+        return entries
+    arrays = [entry for entry in entries if content_suffix(entry) in _ARRAY_SUFFIXES]
+    report.extend(
+        f"{entry}: lies beside tables, so skipped; name it to read it" for entry in arrays
+    )
+    return [entry for entry in entries if entry not in arrays]
+
+
 def _is_data_file(path: Path) -> bool:
     """By its name alone. Maccor numbers its files after the channel, as in cell.012."""
     suffix = content_suffix(path)
-    known = suffix in _TABLE_SUFFIXES | _MAYBE_SUFFIXES | {".mat"} or suffix[1:].isdigit()
+    known = suffix in _TABLE_SUFFIXES | _MAYBE_SUFFIXES | _ARRAY_SUFFIXES or suffix[1:].isdigit()
     return known and path.is_file() and not path.name.startswith((".", "~$"))
-
-
-def _reported(table: pd.DataFrame, name: Path | str, report: list[str]) -> pd.DataFrame:
-    for flag, cycles in cycles_by_flag(table).items():
-        report.append(f"{name}: {len(cycles)} cycle(s) flagged {flag}: {listing(cycles)}")
-    table.attrs["report"] = list(dict.fromkeys(report))
-    return table

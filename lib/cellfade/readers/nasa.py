@@ -9,23 +9,43 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.io import loadmat
+from scipy.io import loadmat, whosmat
 
 from cellfade.cells.curves import Curve, Limits
 from cellfade.errors import InputError, SeveralCells
 from cellfade.files import scratch
 from cellfade.readers import size_limits
+from cellfade.readers.tables.arrays import NOT_NASAS, matlab_variables
+from cellfade.readers.tables.sheet_numbers import Part
 
 # NASA counts capacity to 2.7 V whatever the cell's cut-off.
 NASA_LIMITS = Limits(upper_v=4.2, lower_v=2.7)
 _SIGNALS = ("Time", "Current_measured", "Voltage_measured", "Temperature_measured")
+_METADATA = ("type", "battery_id", "test_id", "filename", "Capacity")
+_UNUSED_METADATA = ("start_time", "ambient_temperature", "uid", "Re", "Rct")
 
 
 def is_nasa(path: Path) -> bool:
-    """Whether the path is a .mat file, a zip, or the CSV layout or its metadata.csv."""
+    """Whether the path is NASA's .mat file, a zip, or the CSV layout or its metadata.csv."""
     if path.is_dir():
-        return _is_metadata(path / "metadata.csv") or any(path.glob("*.mat"))
-    return path.suffix.lower() in (".mat", ".zip") or _is_metadata(path)
+        return _is_csv_layout(path / "metadata.csv") or any(map(_is_nasa_mat, path.glob("*.mat")))
+    suffix = path.suffix.lower()
+    return suffix == ".zip" or (suffix == ".mat" and _is_nasa_mat(path)) or _is_csv_layout(path)
+
+
+def _is_nasa_mat(path: Path) -> bool:
+    """Whether it has a struct whose `cycle` holds records, and not a vector of numbers."""
+    size_limits.check_file(path)
+    try:
+        structs = [name for name, _, kind in whosmat(path) if kind == "struct"]
+        variables = loadmat(path, variable_names=structs)
+        return any(
+            variables[name]["cycle"].flat[0].dtype.kind in "VO"
+            for name in structs
+            if "cycle" in (variables[name].dtype.names or ())
+        )
+    except Exception:  # the reader of plain vectors says what is wrong with the file
+        return False
 
 
 def find_cells(path: Path) -> dict[str, Callable[[], list[Curve]]]:
@@ -39,7 +59,7 @@ def find_cells(path: Path) -> dict[str, Callable[[], list[Curve]]]:
         elif file.suffix.lower() == ".zip":
             for cell, _ in mat_members(file):
                 found.setdefault(cell, partial(_read_zipped, file, cell))
-        elif _is_metadata(file):
+        elif _is_csv_layout(file):
             for cell in _read_metadata(file)["battery_id"].unique():
                 found.setdefault(cell, partial(_read_csv_layout, file, cell))
     return found
@@ -95,19 +115,16 @@ def mat_members(path: Path) -> Iterator[tuple[str, Callable[[], bytes]]]:
 
 def _read_zipped(path: Path, cell: str) -> list[Curve]:
     content = next(read() for name, read in mat_members(path) if name == cell)
-    return _read_mat(io.BytesIO(content), f"{path} ({cell}.mat)")
+    return _read_mat(content, f"{path} ({cell}.mat)")
 
 
 def _read_mat_file(path: Path) -> list[Curve]:
     size_limits.check_file(path)
-    return _read_mat(path, str(path))
+    return _read_mat(path.read_bytes(), str(path))
 
 
-def _read_mat(source: Path | io.BytesIO, name: str) -> list[Curve]:
-    try:
-        content = loadmat(source, simplify_cells=True)
-    except Exception as error:  # SciPy raises half a dozen types for a damaged file
-        raise InputError(f"{name}: not a whole MATLAB 5 file ({error})") from error
+def _read_mat(source: bytes, name: str) -> list[Curve]:
+    content = matlab_variables(source, name)
     try:
         (records,) = (v["cycle"] for v in content.values() if isinstance(v, dict) and "cycle" in v)
         return [
@@ -116,21 +133,43 @@ def _read_mat(source: Path | io.BytesIO, name: str) -> list[Curve]:
             if record["type"] in ("charge", "discharge")
         ]
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        raise InputError(
-            f"{name}: not in NASA's layout (one struct whose `cycle` has `type` and `data`)"
-        ) from error
+        raise InputError(f"{name}: {NOT_NASAS}") from error
 
 
-def _is_metadata(path: Path) -> bool:
-    if path.name != "metadata.csv" or not path.is_file():
+def is_metadata(path: Path) -> bool:
+    """Whether this is the list of all operations that comes with the CSV layout."""
+    if path.suffix != ".csv" or not path.is_file():
         return False
-    with path.open("rb") as file:
-        return b"battery_id" in file.readline(1000)
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        header = {name.strip(' "\n') for name in file.readline(1000).split(",")}
+    # Under another name it may be the user's own table, whose further columns are features.
+    is_nasas = path.name == "metadata.csv" or header <= {*_METADATA, *_UNUSED_METADATA}
+    return is_nasas and header >= set(_METADATA)
+
+
+def _is_csv_layout(path: Path) -> bool:
+    has_curves = path.name == "metadata.csv" and any((path.parent / "data").glob("[0-9]*.csv"))
+    return has_curves and is_metadata(path)
+
+
+def metadata_parts(path: Path) -> list[Part]:
+    """Each cell's capacities as NASA lists them, for a metadata.csv without its curves."""
+    records = _read_metadata(path).sort_values(["battery_id", "test_id"])
+    records.index += 2  # the numbers of the lines
+    parts = []
+    for cell, own in records[records["type"] == "discharge"].groupby("battery_id"):
+        capacity_ah = pd.to_numeric(own["Capacity"], errors="coerce")  # [] where it is withheld
+        roles = pd.DataFrame({"cycle": np.arange(1, len(own) + 1), "capacity": capacity_ah})
+        part = Part(str(path), False, roles, roles[[]], pd.Series(), source=str(path))
+        note = "read without the curves of the folder `data`, so NASA's capacities and no features"
+        parts.append(part.of_cell(str(cell)).noting(note))
+    if not parts:
+        raise InputError(f"{path}: holds no discharge")
+    return parts
 
 
 def _read_metadata(path: Path) -> pd.DataFrame:
-    columns = ["type", "battery_id", "test_id", "filename", "Capacity"]
-    return _read_csv(path, columns, dtype={"battery_id": str, "test_id": int, "filename": str})
+    return _read_csv(path, _METADATA, dtype={"battery_id": str, "test_id": int, "filename": str})
 
 
 def _read_csv_layout(metadata: Path, cell: str) -> list[Curve]:

@@ -60,11 +60,11 @@ class FrameSheet:
 
 def open_parquet(path: Path, name: str) -> FrameSheet:
     parquet = _library("pyarrow.parquet", "Parquet", name)
-    with _faults(name, "pyarrow"):
+    with library_faults(name, "pyarrow"):
         header = parquet.read_schema(path).names
 
     def read(wanted: list[int], rows: int) -> Iterator[pd.DataFrame]:
-        with _faults(name, "pyarrow"), parquet.ParquetFile(path) as file:
+        with library_faults(name, "pyarrow"), parquet.ParquetFile(path) as file:
             names = [header[index] for index in wanted]
             for batch in file.iter_batches(rows, columns=names):
                 yield batch.select(names).to_pandas(ignore_metadata=True)
@@ -76,7 +76,7 @@ def open_neware(path: Path, name: str) -> FrameSheet:
     neware = _library("NewareNDA.NewareNDA", "Neware's binary format", name)
     if not (log := logging.getLogger("newarenda")).handlers:
         log.addHandler(logging.NullHandler())  # else it prints the faults that it also raises
-    with _faults(name, "NewareNDA"), warnings.catch_warnings():
+    with library_faults(name, "NewareNDA"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about its use of pandas, which users cannot mend
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
@@ -85,10 +85,14 @@ def open_neware(path: Path, name: str) -> FrameSheet:
         else:
             frame = neware.read_nda(str(path), software_cycle_number=True)
 
+    return frame_sheet(name, [_NEWARE_NAMES.get(column, column) for column in frame], frame)
+
+
+def frame_sheet(name: str, header: list[str], frame: pd.DataFrame) -> FrameSheet:
     def read(wanted: list[int], rows: int) -> Iterator[pd.DataFrame]:
         return (frame.iloc[at : at + rows, wanted] for at in range(0, len(frame), rows))
 
-    return FrameSheet(name, [_NEWARE_NAMES.get(column, column) for column in frame], read)
+    return FrameSheet(name, header, read)
 
 
 def _library(module: str, kind: str, name: str) -> Any:
@@ -102,7 +106,7 @@ def _library(module: str, kind: str, name: str) -> Any:
 
 
 @contextmanager
-def _faults(name: str, library: str) -> Iterator[None]:
+def library_faults(name: str, library: str) -> Iterator[None]:
     try:
         yield
     except InputError:

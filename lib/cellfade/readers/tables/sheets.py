@@ -2,11 +2,12 @@
 
 import gzip
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cellfade.errors import InputError
+from cellfade.errors import InputError, listing
 from cellfade.files.scratch import scratch_folder
 from cellfade.readers import size_limits
 from cellfade.readers.formats import gamry
@@ -15,6 +16,7 @@ from cellfade.readers.formats.text import open_text
 from cellfade.readers.formats.workbook import SIGNATURES, open_workbook
 from cellfade.readers.notation import values
 from cellfade.readers.options import Options
+from cellfade.readers.tables import arrays
 from cellfade.readers.tables.ageing_checks import NoRecord
 from cellfade.readers.tables.layout import Layout, NoTable, Sheet, find_layout
 from cellfade.readers.tables.sheet_numbers import Part
@@ -25,6 +27,7 @@ CONVERTERS = {
     ".mpr": "BioLogic's binary format; export it from EC-Lab as .mpt, or convert it with galvani",
 }
 BINARY = {".parquet": open_parquet, ".pq": open_parquet, ".nda": open_neware, ".ndax": open_neware}
+ARRAYS = {".npy": arrays.open_numpy, ".npz": arrays.open_numpy, ".mat": arrays.open_matlab}
 
 
 def read_parts(path: Path, options: Options, report: list[str]) -> list[Part]:
@@ -32,16 +35,17 @@ def read_parts(path: Path, options: Options, report: list[str]) -> list[Part]:
     layouts: list[Layout] = []
     refusals: dict[str, InputError] = {}
     parts: list[Part] = []
+    notes: dict[str, list[str]] = defaultdict(list)  # by sheet, as only those that are used matter
     with _unpacked(path) as content, _as_one_table(content) as source:
         for readings in _open(source, path, options, report):
             try:
-                layouts.append(find_layout(readings, options, report))
+                layouts.append(find_layout(readings, options, notes[readings[0].name]))
             except InputError as error:
                 refusals[readings[0].name] = error
         series = [layout for layout in layouts if layout.is_series]
         for layout in series or [one for one in layouts if _holds_rows(one)] or layouts[:1]:
             try:
-                parts += read_kind(layout, options, report)
+                parts += read_kind(layout, options, notes[layout.sheet.name])
             except NoRecord as error:
                 if series:
                     raise
@@ -55,12 +59,12 @@ def read_parts(path: Path, options: Options, report: list[str]) -> list[Part]:
     if doubtful and not any(part.is_series or "cycle" in part.roles for part in parts):
         names = ", ".join(name.removeprefix(f"{path} ") for name in [parts[0].source, *doubtful])
         raise InputError(f"{path}: any of the sheets {names} may be meant; say --sheet NAME")
+    used = dict.fromkeys(part.source for part in parts)
+    report.extend(note for name in used for note in notes[name])
     report.extend(f"skipped {fault}" for fault in faults.values())
-    explained = {part.source for part in parts} | faults.keys()
-    unused = [
-        name for name in [*refusals, *(one.sheet.name for one in layouts)] if name not in explained
-    ]
-    report.extend(f"{name}: this sheet was not used" for name in unused)
+    if unused := [name for name in notes if name not in used and name not in faults]:
+        names = listing([name.removeprefix(f"{path} ") for name in unused])
+        report.append(f"{path}: sheet(s) not used: {names}")
     return parts
 
 
@@ -90,7 +94,11 @@ def _open(source: Path, path: Path, options: Options, report: list[str]) -> Iter
         raise InputError(f"{path}: {CONVERTERS[suffix]}")
     with source.open("rb") as file:
         signature = file.read(4)
-    if suffix in BINARY or signature == b"PAR1":
+    if suffix in arrays.PICKLE_SUFFIXES or arrays.PICKLE_START.match(signature):
+        raise arrays.pickled(name)
+    if suffix in ARRAYS:
+        yield [ARRAYS[suffix](source, name)]
+    elif suffix in BINARY or signature == b"PAR1":
         yield [BINARY.get(suffix, open_parquet)(source, name)]
     elif signature in SIGNATURES:
         for sheet in open_workbook(source, options.sheet, name):

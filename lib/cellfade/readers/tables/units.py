@@ -22,6 +22,7 @@ _UNSTATED = {
     "dq": ("Ah", 100, "mAh"),
     "net_charge": ("Ah", np.inf, "mAh"),
 }
+_ASSUMED = {"time": "s"} | {role: unit for role, (unit, *_) in _UNSTATED.items()}
 _LIKE_PERCENT = (97, 103)
 _ABSOLUTE_ZERO_C = -273.15
 _LARGEST_FRACTION = 2.0
@@ -36,10 +37,11 @@ def series_in_base_units(part: Part, options: Options) -> Part:
     part = _without_missing_sensor(_with_millivolts(part, options))
     for role in _UNSTATED:
         if role in part.roles:
-            part = _converted(part if part.columns[role].unit else _assuming(part, role), role)
+            part = _converted(_believable(part, role), role)
     if "temperature" in part.columns and "ambient" in bare(part.columns["temperature"].name):
         part = part.noting("its temperature is the ambient one, not the cell's")
     part = _converted(part if part.columns["time"].unit else _timed(part, options), "time")
+    part = _with_assumptions_noted(part, [role for role in _ASSUMED if role in part.roles])
     return part if "current" in part.roles else _with_current(part)
 
 
@@ -82,7 +84,8 @@ def cycles_in_base_units(part: Part, options: Options) -> Part:
             f"{part.name}: {part.columns['capacity'].name!r} has no unit, and starts near 100; say "
             "which with --unit capacity=% or --unit capacity=Ah or --unit capacity=mAh"
         )
-    part = _with_unit(part, "capacity", unit) if unit else _assuming(part, "capacity")
+    part = _believable(_with_unit(part, "capacity", unit), "capacity")
+    part = _with_assumptions_noted(part, ["capacity"])
     roles = part.roles.drop(columns="capacity_unit", errors="ignore")
     if unit in KEPT_UNITS:
         part = part.noting(f"the capacities are in {KEPT_UNITS[unit]}, and stay so")
@@ -99,7 +102,10 @@ def _with_unit(part: Part, role: str, unit: str | None) -> Part:
     return replace(part, columns={**part.columns, role: replace(part.columns[role], unit=unit)})
 
 
-def _assuming(part: Part, role: str) -> Part:
+def _believable(part: Part, role: str) -> Part:
+    """Refuse a column without a unit whose values are too large for the assumed one."""
+    if part.columns[role].unit:
+        return part
     name, (assumed, largest, other) = part.columns[role].name, _UNSTATED[role]
     is_a_counter = role == "capacity" and part.is_series  # which is checked against the current
     sizes = part.roles[role].abs()
@@ -109,7 +115,15 @@ def _assuming(part: Part, role: str) -> Part:
             f"{part.name}: {name!r} has no unit, and its values are large for {assumed}; "
             f"say which with {' or '.join(f'--unit {role}={unit}' for unit in others)}"
         )
-    return part.noting(f"{name!r} has no unit; {assumed} assumed (--unit overrides)")
+    return part
+
+
+def _with_assumptions_noted(part: Part, roles: list[str]) -> Part:
+    columns = {role: part.columns[role] for role in roles if not part.columns[role].unit}
+    assumed = ", ".join(f"{_ASSUMED[role]} for {one.name!r}" for role, one in columns.items())
+    return (
+        part.noting(f"no unit is given; assumed {assumed} (--unit overrides)") if columns else part
+    )
 
 
 def _converted(part: Part, role: str) -> Part:
@@ -154,7 +168,7 @@ def _timed(part: Part, options: Options) -> Part:
             if (ratios / UNITS["time"][unit]).between(1 / _AGREES, _AGREES).mean() > 0.5:
                 part = part.noting(f"{name!r} has no unit; {unit}, going by the {witness}")
                 return _with_unit(part, "time", unit)
-    return part.noting(f"{name!r} has no unit; s assumed (--unit overrides)")
+    return part
 
 
 def _with_current(part: Part) -> Part:
