@@ -15,7 +15,7 @@ def discharges(last_v, stated_share=0.9):
     frames = []
     for cycle, end_v in enumerate(last_v, 1):
         plunge_v = [(3.3 + end_v) / 2 + 0.05, end_v] if end_v < 3.3 else [end_v + 0.01, end_v]
-        voltage_v = [*np.linspace(4.0, max(3.3, end_v + 0.02), 58), *plunge_v, *[3.6] * 8]
+        voltage_v = [*np.linspace(4.0, max(3.3, end_v + 0.02), 58), *plunge_v, *[3.95] * 8]
         rows = {"cycle": cycle, "time": 60.0 * np.arange(68), "voltage": voltage_v}
         rows |= {"current": [-2.0] * 60 + [-0.002] * 8, "capacity": stated_share * 2 - cycle / 100}
         frames.append(pd.DataFrame(rows))
