@@ -133,6 +133,7 @@ def test_nasas_metadata_alone_gives_each_discharge(tmp_path):
     rows = pd.DataFrame({"type": kinds, "test_id": range(5), "filename": "00001.csv"})
     rows["Capacity"] = ["", 1.9, 1.8, "", "[]"]
     both = pd.concat(rows[::-1].assign(battery_id=cell) for cell in ("B0001", "B0002"))
+    both = both.reset_index(drop=True).reindex(range(11))  # a spreadsheet leaves empty rows
     for path in (samples.save(both, tmp_path / "metadata.csv"), tmp_path):
         table = read_cell(path, cell="B0002")
         assert_allclose(table[["cycle", "capacity_ah"]], [[1, 1.9], [2, 1.8], [3, np.nan]])

@@ -141,7 +141,7 @@ def is_metadata(path: Path) -> bool:
     if path.suffix != ".csv" or not path.is_file():
         return False
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        header = {name.strip(' "\n') for name in file.readline(1000).split(",")}
+        header = {name.strip('"\n') for name in file.readline(1000).split(",")}
     # Under another name it may be the user's own table, whose further columns are features.
     is_nasas = path.name == "metadata.csv" or header <= {*_METADATA, *_UNUSED_METADATA}
     return is_nasas and header >= set(_METADATA)
@@ -169,7 +169,8 @@ def metadata_parts(path: Path) -> list[Part]:
 
 
 def _read_metadata(path: Path) -> pd.DataFrame:
-    return _read_csv(path, _METADATA, dtype={"battery_id": str, "test_id": int, "filename": str})
+    types = {"battery_id": str, "test_id": float, "filename": str}
+    return _read_csv(path, _METADATA, types).dropna(how="all")
 
 
 def _read_csv_layout(metadata: Path, cell: str) -> list[Curve]:
