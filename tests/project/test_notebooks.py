@@ -109,7 +109,7 @@ def test_cells_are_short_and_every_parameter_is_used(name):
 @pytest.mark.slow
 def test_the_stored_fleet_scores_are_what_the_notebook_computes(real, tmp_path, monkeypatch):
     monkeypatch.setenv("CELLFADE_RUN_FOLDER", str(tmp_path))
-    wanted = ("cells = [", "from functools", "KINDS =", "PAPERS =", "def fleet_trial")
+    wanted = ("cells = [", "import numpy", "KINDS =", "BASELINES =", "def fleet_trial")
     names = {}
     for cell in code_cells("06_fair_comparison.ipynb"):
         if cell.source.startswith(wanted):
@@ -124,6 +124,7 @@ def test_the_stored_fleet_scores_are_what_the_notebook_computes(real, tmp_path, 
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS[1:6])
-def test_a_papers_notebook_has_the_librarys_task(name):
+def test_a_papers_notebook_has_the_librarys_task_and_model(name):
     printed = [output.get("text") for cell in code_cells(name) for output in cell.outputs]
-    assert "The library has the same task: True\n" in printed
+    agree = "The ready model predicts the same: True\nThe library has the same task: True\n"
+    assert agree in printed

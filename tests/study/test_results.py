@@ -52,8 +52,8 @@ def test_every_published_number_has_one_row_and_every_miss_a_measured_reason():
 @pytest.mark.parametrize("paper", FOLDERS)
 def test_the_readme_has_each_papers_verdict_and_errors(paper):
     lines = (HOME / "README.md").read_text(encoding="utf-8").splitlines()
-    (row,) = (line for line in lines if line.startswith(f"| [{paper}]"))
-    verdict, errors = row.split("|")[3:5]
+    (verdict,) = (line for line in lines if line.startswith(f"- [{paper}]"))
+    (errors,) = (line for line in lines if line.startswith(f"| {paper}, "))
     ours, standing = headline(paper), table("standings").set_index("paper").loc[paper]
     assert standing.standing.startswith(re.search(r"\*\*(.*?)\.?\*\*", verdict)[1].lower())
     assert standing.readings == 1 or f"{standing.holds_in} of the {standing.readings} " in verdict

@@ -1,13 +1,14 @@
 """IWOA-SVM (notebook 04): from the cycle number to the capacity. Whales tune C and γ."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cellfade.datasets import RATED_AH
 from cellfade.models.swarm_svr import SwarmSVR
-from cellfade.papers.paper import Paper, in_linear_box, spend
+from cellfade.papers.paper import Paper, in_linear_box, searching_epsilon, spend
 from cellfade.papers.rows import Cell, forecast_rows, split
 from cellfade.papers.task import Task
 
@@ -35,6 +36,11 @@ def _size_beside_nasas(y: np.ndarray) -> float:
 def _search(seed: int, budget: float) -> SwarmSVR:
     iterations = spend(ITERATIONS, budget)
     return in_linear_box("iwoa", WHALES, iterations, seed, epsilon=EPSILON_AH, scale=False, cv=1)
+
+
+def scaling_and_searching_epsilon(*_: Any) -> dict[str, Any]:
+    """The inputs and the target on [0, 1], as the other swarms have them."""
+    return {"scale": True} | searching_epsilon()
 
 
 PAPER = Paper(

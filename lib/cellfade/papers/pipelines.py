@@ -140,7 +140,7 @@ def issa_svr(
 def iwoa_svm(
     task: Task, seed: int = 0, budget: float = 1.0, optimizer: str = "iwoa", **reading: Any
 ) -> Fit:
-    """IWOA-SVM+epsilon, but with the inputs and the target scaled to [0, 1]."""
+    """IWOA-SVM+scaling+epsilon."""
     paper = {"population": iwoa.WHALES, "iterations": iwoa.ITERATIONS}
     return swarm_svr(task, optimizer, seed, budget, **paper | reading)
 

@@ -15,6 +15,7 @@ VARIANTS = {
         pso_svr.PAPER.variant("rehearsal", pso_svr.rehearsed_changes),
         issa_svr.PAPER.variant("epsilon", searching_epsilon),
         iwoa_svm.PAPER.variant("epsilon", searching_epsilon),
+        iwoa_svm.PAPER.variant("scaling+epsilon", iwoa_svm.scaling_and_searching_epsilon),
         ga_pso_svr.PAPER.variant("epsilon", searching_epsilon),
     )
 }

@@ -38,7 +38,8 @@ def counts_figure(board: pd.DataFrame, verdicts: list[str]) -> Figure:
 
 def errors_figure(board: pd.DataFrame) -> Figure:
     """Each paper's main error, beside ours and the baseline's."""
-    figure, (axes,) = panels(height_in=1.6)
+    figure, (axes,) = panels(height_in=2.1)
+    figure.set_figwidth(5)  # so that a phone can show it
     _draw_errors(axes, board)
     return figure
 

@@ -238,14 +238,16 @@ class Study:
         kept: readings.Reading,
         among: str = "interpretations that fit the paper",
         evidence: Sequence[str] = (),
+        caveat: str = "",
     ) -> None:
         """Judge the central claim over readings: `tried` has their choices, and `holds`.
 
         `evidence` names its columns with the numbers that decide the claim. A choice that changes
-        none of them does not count.
+        none of them does not count. The `caveat` goes wherever the verdict goes.
         """
         tried = without_idle_choices(tried, kept, evidence)
         found = standing(tried, kept, among)
+        found["reason"] = f"{found['reason']} {caveat}".strip()
         if not self._ledger.judges:
             found |= {"standing": NOT_JUDGED, "reason": "The paper did not run this experiment."}
         self._ledger.standings[words] = {"paper": self.paper, "statement": words} | found

@@ -48,7 +48,8 @@ def rank(paper: str, numbers: pd.DataFrame, kept: Reading) -> pd.DataFrame:
         headline_rmse=numbers["ours"].where(is_headline),
     )
     table = parts.groupby(choices, sort=False, as_index=False).mean()
-    table["distance"] = np.sqrt(table["distance"]).round(4)
+    # Finer digits come from the solver's tolerance, and would break true ties.
+    table["distance"] = [float(f"{distance:.3g}") for distance in np.sqrt(table["distance"])]
     table["kept"] = ["" if differences(row, kept) else "yes" for row in table.to_dict("records")]
     return table.sort_values("distance", kind="stable").reset_index(drop=True)
 

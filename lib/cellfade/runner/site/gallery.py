@@ -1,4 +1,4 @@
-"""The gallery: each figure with its caption, and each table, by notebook."""
+"""The gallery: each figure with its title, and each table, by notebook."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,12 +11,13 @@ _OPENING = """\
 # Gallery
 
 These are the study's results; click a figure to enlarge it. A full run writes them and this page,
-and each PNG has a PDF of the same name. A number such as Fig. 2 is that of the paper. Its
-flowcharts are not redrawn, and our sketches of the methods are only in the notebooks. The
+and each PNG has a PDF of the same name. A number such as Fig. 2 is that of the paper. Each
+notebook says what to notice in its figures, and also has our sketches of the method. The
 [glossary](../docs/glossary.md) explains the terms, and
 [How we judge a paper](../docs/protocols.md#the-tables) the tables. In a CSV file, "as published"
 means our reconstruction, which saw the test data, and "leak-free" means the run without them.
 """
+_COLUMNS = 3
 _NOT_LISTED = (*SHARED_TABLES, "changes.csv")
 
 
@@ -28,24 +29,32 @@ def gallery(notebooks: Iterable[tuple[str, Any]], figures: Path, for_sphinx: boo
     for name, notebook in notebooks:
         pictures = [picture_of(out) for cell in notebook.cells for out in cell.get("outputs", [])]
         stored = [one for one in pictures if one and (figures / one.get("file", "-")).is_file()]
-        rows = [_row(one, for_sphinx) for one in stored]
         tables = sorted(one.name for one in (figures / name).glob("*.csv"))
         links = [f"[{one}]({name}/{one})" for one in tables if one not in _NOT_LISTED]
-        if not (rows or links):
+        if not (stored or links):
             continue
         title = notebook.cells[0].source.partition("\n")[0].removeprefix("# ").partition(":")[0]
         parts.append(f"## {title}\n\nFrom [notebook {name[:2]}](../notebooks/{name}.ipynb).\n")
-        if rows:
-            parts.append("| Figure | What to notice |\n|---|---|\n" + "".join(rows))
+        if stored:
+            parts.append(_grid(stored, for_sphinx))
         if links:
             parts.append(f"Tables: {', '.join(links)}.\n")
     return "\n".join(parts)
 
 
-def _row(picture: dict[str, str], for_sphinx: bool) -> str:
+def _grid(pictures: list[dict[str, str]], for_sphinx: bool) -> str:
+    """A table, as Markdown has no other grid. The site's style sheet lets its cells flow."""
+    tiles = [_tile(one, for_sphinx) for one in pictures] + [""] * (-len(pictures) % _COLUMNS)
+    rows = [[""] * _COLUMNS, ["---"] * _COLUMNS]
+    rows += [tiles[first : first + _COLUMNS] for first in range(0, len(tiles), _COLUMNS)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _tile(picture: dict[str, str], for_sphinx: bool) -> str:
+    """The title is the caption's first sentence."""
     caption, file = picture.get("alt", "").replace("|", r"\|"), picture["file"]
-    first_sentence = caption.replace("Fig. ", "Figure ").partition(". ")[0]
-    image = f"![{first_sentence or file}]({file})"
+    title = caption.replace("Fig. ", "Fig.\xa0").partition(". ")[0].removesuffix(".") or file
+    image = f"![{title}]({file})"
     # Sphinx links a scaled picture to its full size, and would make a download of a plain link.
-    linked = image + '{width="100%"}' if for_sphinx else f"[{image}]({file})"
-    return f"| {linked} | {caption} |\n"
+    linked = image + '{width="100%"}' if for_sphinx else f"[{image}]({file})<br>"
+    return f"{linked} {title}"

@@ -1,0 +1,16 @@
+// A link to a folded part of an appendix opens it.
+function openTarget() {
+  const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+  target?.querySelector(":scope > details.appendix")?.setAttribute("open", "");
+}
+
+// Browsers hide their scroll bars, so a table that is too wide says so in words.
+function markWideTables() {
+  for (const table of document.querySelectorAll(".bd-content table")) {
+    const frame = table.closest(".text_html, .pst-scrollable-table-container") ?? table;
+    frame.classList.toggle("too-wide", frame.scrollWidth > frame.clientWidth + 1);
+  }
+}
+
+for (const event of ["load", "hashchange"]) addEventListener(event, openTarget);
+for (const event of ["load", "resize", "toggle"]) addEventListener(event, markWideTables, true);
