@@ -47,6 +47,8 @@ FAMILIES = {
     "nasa": ("NASA Ames", "Saha and Goebel (2007), NASA Prognostics Data Repository"),
 }
 NASA_CELLS = ["B0005", "B0006", "B0007", "B0018"]
+UNFITTED_NASA_CELLS = ["B0029", "B0031", "B0033", "B0034", "B0036", "B0045"]
+NEXT_CYCLES = 10
 CUTS_PER_FAMILY = 200
 FIT_SEED, JUDGE_SEED = 100, 0
 SISTER_COUNTS = (0, 3, 12)
@@ -99,6 +101,21 @@ def judge(families: Families) -> None:
             errors_ah.append(np.sqrt(np.mean(miss_ah**2)))
         print(f"{name} from {known} cycles: mean RMSE {np.mean(errors_ah):.4f} Ah")
     _judge_early_life(families[EARLY_FAMILY], unseen[EARLY_FAMILY])
+    _judge_regeneration(unseen["nasa"])
+
+
+def _judge_regeneration(numbers: Numbers) -> None:
+    """The next cycles, at every cut of NASA's cells that ends in a regeneration."""
+    covered = [
+        forecast(table[:rows], NEXT_CYCLES, method=numbers).score(table)["raw_coverage"]
+        for table in map(load_cell, NASA_CELLS + UNFITTED_NASA_CELLS)
+        for rows in range(NEXT_CYCLES, len(table) - NEXT_CYCLES)
+        if prepare(table[:rows]).regenerated_rows
+    ]
+    print(
+        f"after a regeneration ({len(covered)} cuts), the interval covers "
+        f"{np.mean(covered):.0%} of the next {NEXT_CYCLES} cycles"
+    )
 
 
 def _judge_early_life(cells: dict[str, pd.DataFrame], numbers: Numbers) -> None:

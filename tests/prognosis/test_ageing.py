@@ -211,3 +211,89 @@ def test_named_cycles_are_never_scored(cli):
     assert status == 0 and json.loads(out)["score"] is None and "no score" in err
     outlook = forecast(record({})[:95], leave_out=[96, 97, 98])
     assert outlook.score(record({99: 0.5, 100: 0.5}))["cycles"] == 2
+
+
+def rested(cycle, gain=0.06):
+    """The factors of a regeneration, which is lost little by little."""
+    return {later: 1 + gain * 0.8 ** (later - cycle) for later in range(cycle, 101)}
+
+
+@pytest.mark.parametrize("rows", [80, 81, 83, 100])
+def test_regeneration_is_ageing(rows):
+    table = record(rested(80))
+    outlook = forecast(table[:rows], 10)
+    assert not outlook.history.left_out.size and not outlook.warnings
+    if rows < 100:
+        score = outlook.score(table)
+        assert score["coverage"] == 1 and score["cycles"] == 10
+        assert score["rmse_soh"] < forecast(table[:79], rows - 69).score(table)["rmse_soh"]
+
+
+def test_a_regeneration_does_not_pass_for_a_slower_fade():
+    before, after = (forecast(record(rested(80))[:rows]).end_of_life for rows in (79, 82))
+    assert before.expected < after.expected < 1.15 * before.expected
+
+
+def test_a_gain_at_the_end_is_a_check_up_where_such_gains_ended_at_once():
+    last = dict.fromkeys([98, 99, 100], 1.05)
+    assert not prepare(record(last)).left_out.size
+    both = dict.fromkeys([70, 71, 72], 1.05) | last
+    assert prepare(record(both)).left_out.tolist() == list(both)
+
+
+@pytest.mark.parametrize("name, rows", [("B0005", 21), ("B0006", 92), ("B0018", 108)])
+def test_nasas_regeneration_counts(name, rows):
+    cell = load_cell(name)
+    outlook = forecast(cell[:rows], 10)
+    assert outlook.history.cycle[-1] == rows and outlook.score(cell)["raw_coverage"] >= 0.9
+
+
+@pytest.mark.parametrize("method", ["cellfade", "line"])
+@pytest.mark.parametrize("factor", [0.6, 0.9, 1.3])
+def test_the_interval_allows_for_an_end_that_is_left_out(factor, method):
+    table = record(dict.fromkeys(range(79, 101), factor))
+    outlook, named = (
+        forecast(table[:80], 20, method=method, leave_out=cycles) for cycles in ([], [79, 80])
+    )
+    assert outlook.history.left_out.tolist() == [79, 80] and "both cases" in outlook.describe()
+    assert outlook.table.capacity_ah.equals(named.table.capacity_ah)
+    assert outlook.score(table)["raw_coverage"] > 0.5 and not named.score(table)["raw_coverage"]
+
+
+@pytest.mark.parametrize(
+    "first, last, factor", [(36, 80, 0.05), (21, 90, 0.05), (31, 80, 0.7), (1, 60, 0.05)]
+)
+def test_a_collapse_that_passes_is_left_out_however_long(first, last, factor):
+    table = record(dict.fromkeys(range(first, last + 1), factor))
+    assert prepare(table).reasons == {"off_trend": list(range(first, last + 1))}
+    if first > 1:
+        score = forecast(table[: first + 5], 100).score(table)
+        assert score["cycles"] == 100 - last and score["true_end_of_life"] is None
+
+
+def test_a_brief_return_does_not_undo_the_end_of_life():
+    def end(*returned):
+        capacity_ah = np.append(np.linspace(0.9, 0.7801, 240), returned)
+        return prepare(capacity_ah, keep="all").lasting_fall(0.8)
+
+    assert end() == end(0.802) == end(*[0.802] * 3) == end(*[0.802] * 3, *[0.78] * 9) == 201
+    assert end(*[0.802] * 12) is None
+
+
+def test_sandias_last_check_up_does_not_revive_a_cell(real):
+    outlook = forecast(read_cell(real("fade/sandia-nmc/35C-soc0-100-d2C__b.csv")))
+    assert (outlook.status, outlook.end_of_life.expected) == ("already passed", 724)
+
+
+def test_the_further_hard_cases(real):
+    def cell(name):
+        return read_cell(real(f"hard-cases/further/{name}.csv"))
+
+    outlook = forecast(cell("regeneration-at-the-end")[:36], eol=0.7)
+    assert outlook.history.cycle[-1] == 36 and outlook.end_of_life.latest > 72
+    collapse = cell("long-passing-collapse")
+    score = forecast(collapse[:55]).score(collapse)
+    assert score["cycles"] == 24 and score["true_end_of_life"] == pytest.approx(103, abs=1)
+    sisters = real("hard-cases/further/one-sister-died/sisters")
+    table = forecast(cell("one-sister-died/cell"), 5400, sisters).table
+    assert table.iloc[-1, 1:].tolist() == pytest.approx([1.52, 1.435, 1.605], abs=0.02)

@@ -78,7 +78,8 @@ def test_zeros_spikes_and_gaps_change_little_and_are_reported(sisters):
     record.loc[[0, 50, 180, 198, 199], "capacity_ah"] = [0, np.nan, 4.5, 1.0, 0]
     rough = forecast(record.drop(range(100, 130)), 60, sisters)
     assert rough.history.left_out.tolist() == [1, 51, 181, 199, 200]
-    assert_allclose(rough.table, clean.table, rtol=0.015)
+    assert_allclose(rough.table.capacity_ah, clean.table.capacity_ah, rtol=0.015)
+    assert_allclose(forecast(record, 60, sisters, leave_out=[199]).table, clean.table, rtol=0.015)
 
 
 @pytest.mark.parametrize("sisters", [None, SISTERS])
@@ -186,3 +187,39 @@ def test_sisters_of_quite_another_size_are_scaled_and_queried(method, factor):
     wrong = forecast(CELL[:150], 100, [factor * one for one in SISTERS], method=method)
     assert wrong.describe().count("are the units right?") == 5 and not right.warnings
     assert_allclose(wrong.table.capacity_ah, right.table.capacity_ah, rtol=0.005)
+
+
+def check_ups(rate, seed):
+    cycle = np.arange(100, 8001, 100)
+    capacity_ah = 2 - rate * cycle**0.8 + np.random.default_rng(seed).normal(0, 0.001, cycle.size)
+    return pd.DataFrame({"cycle": cycle, "capacity_ah": capacity_ah})
+
+
+SOUND = [check_ups(rate, seed) for seed, rate in enumerate(np.linspace(3e-4, 3.8e-4, 6))]
+YOUNG, TWIN = check_ups(3.5e-4, 10)[:26], check_ups(3.5e-4, 11)
+LATER = (TWIN.cycle - 3000).clip(0) / 5000
+FAULTS = {
+    "dives": TWIN.assign(capacity_ah=TWIN.capacity_ah * (1 - 0.9 * LATER)),
+    "dies, and is measured on": TWIN.assign(capacity_ah=TWIN.capacity_ah * 0.5 ** (LATER > 0)),
+    "rises": TWIN.assign(capacity_ah=TWIN.capacity_ah * (1 + 0.5 * LATER)),
+    "stops in a knee": TWIN.assign(capacity_ah=TWIN.capacity_ah * (1 - 20 * LATER**2))[:35],
+}
+
+
+@pytest.mark.parametrize("count", [2, 6])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_one_sister_cannot_carry_the_forecast_off(fault, count):
+    sisters = SOUND[:: 5 if count == 2 else 1]
+    sound, mixed = (
+        forecast(YOUNG, 5400, kin).table for kin in (sisters, [*sisters, FAULTS[fault]])
+    )
+    fade_ah = YOUNG.capacity_ah.iloc[-1] - sound.capacity_ah.iloc[-1]
+    assert (mixed.capacity_ah - sound.capacity_ah).abs().max() < 0.4 * fade_ah
+
+
+@pytest.mark.parametrize("others", [[], SOUND], ids=["alone", "among others"])
+def test_a_sisters_sudden_death_is_named_and_not_continued(others):
+    died = TWIN[:46].assign(capacity_ah=[*TWIN.capacity_ah[:45], 1.27])
+    outlook = forecast(YOUNG, 5400, [died, *others])
+    assert_frame_equal(outlook.table, forecast(YOUNG, 5400, [died[:45], *others]).table)
+    assert "sister 1 died suddenly at cycle 4600" in outlook.describe()

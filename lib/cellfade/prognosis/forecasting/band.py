@@ -14,6 +14,8 @@ from cellfade.prognosis.records.history import History
 
 HORIZONS = 0.25 * np.sinh(np.linspace(0, 6, 41))  # in spans of the history: 0 to 50
 _RECOVERY_SPANS = 0.5  # how long the band's upper edge may rise, as after a rest
+# Of what a rest has just given back, this share stays, and the remainder goes in so many spans.
+_LASTING_GAIN, _GAIN_SPANS = 0.3, 0.1
 
 
 class Band(NamedTuple):
@@ -50,6 +52,24 @@ def draw_band(
     lost = within + last_rate * np.maximum(ahead - HORIZONS[-1], 0)
     centre_ah, lower_ah, upper_ah = history.present_ah - lost * history.initial_ah
     return Band(centre_ah, np.minimum(lower_ah, centre_ah), np.maximum(upper_ah, centre_ah))
+
+
+def add_regeneration(band: Band, history: History, future: np.ndarray) -> Band:
+    """A band drawn from before a final regeneration, raised by its gain. All may stay, or none."""
+    if not history.regenerated_rows:
+        return band
+    gain_ah = max(history.capacity_ah[-1] - band.centre_ah[0], 0)
+    passing = np.exp((history.cycle[-1] - future) / (_GAIN_SPANS * history.span))
+    centre_ah = band.centre_ah + gain_ah * (_LASTING_GAIN + (1 - _LASTING_GAIN) * passing)
+    return Band(centre_ah, band.lower_ah, band.upper_ah + gain_ah)
+
+
+def allow_for_odd_end(band: Band, history: History) -> Band:
+    """The band, widened to hold the same forecast from the end that was left out, were it real."""
+    if history.odd_end_ah is None:
+        return band
+    shift_ah = history.odd_end_ah - band.centre_ah[0]
+    return Band(band.centre_ah, band.lower_ah + min(shift_ah, 0), band.upper_ah + max(shift_ah, 0))
 
 
 def rise_only_with(fade: np.ndarray, guide: np.ndarray) -> np.ndarray:

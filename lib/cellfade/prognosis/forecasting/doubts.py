@@ -10,7 +10,7 @@ from cellfade.cells.cycle_table import AFTER_GAP, flagged
 from cellfade.prognosis.forecasting.objections import dead_end, final_zeros, no_fade
 from cellfade.prognosis.forecasting.trend import fit_line, straight_line
 from cellfade.prognosis.records import ageing
-from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
+from cellfade.prognosis.records.history import MIN_CYCLES, ODD, History, measured
 from cellfade.prognosis.records.messages import cycle_list
 
 IGNORED_END = "the forecast ignores the end of the record"
@@ -91,11 +91,7 @@ def _ignored_end(history: History, record: Any) -> str:
         reason: [cycle for cycle in cycles if cycle > history.cycle[-1]]
         for reason, cycles in history.reasons.items()
     }
-    odd = [
-        cycle
-        for reason in ("off_trend", "other_current", "spike")
-        for cycle in after.get(reason, [])
-    ]
+    odd = [cycle for reason in ODD for cycle in after.get(reason, [])]
     unsound = after.get("unsound", [])
     usual_gap = np.diff(history.cycle).max()
     if len(unsound) >= _FEWEST_UNSOUND_AT_THE_END and unsound[-1] - history.cycle[-1] > usual_gap:
@@ -106,6 +102,8 @@ def _ignored_end(history: History, record: Any) -> str:
     cycle, capacity_ah = measured(record, "all")
     can_be_kept = np.isfinite(capacity_ah[np.isin(cycle, odd)]).any()
     advice = "; --keep counts those cycles" if can_be_kept else ""
+    if history.odd_end_ah is not None:
+        advice = f". Its interval allows for both cases{advice}, and --leave-out rules them out"
     ending = [  # a prepared History no longer has those capacities
         f", ending at {np.nan_to_num(last_ah) / history.initial_ah:.0%} of the initial capacity"
         for last_ah in capacity_ah[cycle == max(odd)]

@@ -60,7 +60,7 @@ def make_examples(
     for name, record in whole.items():
         others = [other for other in whole.values() if other is not record]
         for rows in cuts[name]:
-            history = prepare(cells[name].iloc[:rows])
+            history = prepare(cells[name].iloc[:rows]).before_regeneration()
             later = np.flatnonzero(record.cycle > history.now)
             if not later.size:
                 continue

@@ -8,7 +8,7 @@ function of how well the sisters fit and agree. As in `trend`, nothing here has 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logit, logsumexp, softmax
 
 from cellfade.prognosis.forecasting.band import HORIZONS, Band, Doubt, draw_band, rise_only_with
 from cellfade.prognosis.forecasting.fitted import Numbers, shipped
@@ -32,6 +32,10 @@ _ENDED_COST = 5  # for a sister whose record ends before this stage of life
 _SAME_SIZE = 0.15  # sisters this near in capacity are taken to be built alike
 _OWN_LEEWAY = 3  # how far the cell's own path may stray from the sisters, in their spreads
 _LEAST_LEVEL, _LEAST_FADE = 0.01, 0.002
+# Whatever is wrong with one sister, she cannot carry the forecast off.
+_FEWEST_VOTES = 3  # it takes two to outvote one
+_MOST_WEIGHT = 0.6
+_MOST_LEAD = 0.5  # how much more, or less, she may fade than the next
 
 
 class Match(NamedTuple):
@@ -82,7 +86,13 @@ def match_sisters(
     misfit = np.log1p(squared_misfit / floor**2)
     used_up = cycles[:, past.size - 1] / np.array([[sister.cycle[-1]] for sister in sisters])
     ended = np.sqrt(np.clip(used_up - 1, 0, 1))
-    weights = softmax(_LOG_PRIOR - _SHARPNESS * misfit - _ENDED_COST * ended)
+    log_weights = _LOG_PRIOR - _SHARPNESS * misfit - _ENDED_COST * ended
+    of_stretches = softmax(log_weights, axis=1)
+    weights = _capped_shares(logsumexp(log_weights, axis=1))[:, None] * of_stretches
+
+    plain, straight_on = fades[:, _UNSTRETCHED], shape.rate * ahead
+    fitted = np.einsum("ns,nsh->nh", of_stretches, fades)
+    fades = fades + (_outvoted(fitted, straight_on) - fitted)[:, None]
 
     own_drop, her_drop = own[_PACE_PROBE] - own[-1], before[..., _PACE_PROBE] - before[..., -1]
     lead = (own_drop - her_drop) / (abs(own_drop) + np.abs(her_drop) + 2 * shape.noise)
@@ -90,11 +100,12 @@ def match_sisters(
     middle = _weighted_middle(fades.reshape(-1, ahead.size), weights.ravel())
 
     # A cell that stands above or below sisters of its own size tends to join them.
-    plain, gap = fades[:, _UNSTRETCHED], 1 - 1 / size[:, _UNSTRETCHED, None]
+    gap = 1 - 1 / size[:, _UNSTRETCHED, None]
     alike = np.exp(-((gap / _SAME_SIZE) ** 2))
     joining = plain + (after[:, _UNSTRETCHED] * gap * alike) * (1 - np.exp(-ahead))
+    plain, joining = _outvoted(plain, straight_on), _outvoted(joining, straight_on)
 
-    scale = shape.rate * ahead + np.abs(middle) + _LEAST_FADE
+    scale = straight_on + np.abs(middle) + _LEAST_FADE
     spread = np.abs(plain - plain.mean(axis=0)).mean(axis=0) / scale
     spread += 0.5 / len(sisters) ** 2 + 0.01  # a few sisters may agree by chance
     inputs = np.broadcast_arrays(
@@ -127,6 +138,24 @@ def sister_doubt(
     own = own_doubt(shape, ahead, fade)
     disagreement = np.log(paths.std(axis=1) / own.scale + 0.05)
     return Doubt(own.scale, np.column_stack([own.inputs[:, 1:3], inputs, disagreement]))
+
+
+def _capped_shares(log_weights: np.ndarray) -> np.ndarray:
+    """Each sister's share of the weight. A close fit so far is no proof that she stays sound."""
+    if log_weights.size < _FEWEST_VOTES:
+        return softmax(log_weights)
+    of_the_rest = logsumexp(np.sort(log_weights)[:-1])
+    return softmax(np.minimum(log_weights, of_the_rest + logit(_MOST_WEIGHT)))
+
+
+def _outvoted(fades: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """The sisters' fades, with the largest and the least held near the next. The cell votes too."""
+    votes = np.sort(np.vstack([fades, own]), axis=0)
+    if len(votes) < _FEWEST_VOTES:
+        return fades
+    nexts = votes[[1, -2]]
+    lead = _MOST_LEAD * np.abs(nexts) + _LEAST_FADE
+    return fades.clip(nexts[0] - lead[0], nexts[1] + lead[1])
 
 
 def _weighted_middle(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:

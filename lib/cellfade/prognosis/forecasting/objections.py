@@ -108,7 +108,7 @@ def _too_few_check_ups(history: History, record: Any) -> str:
 
 
 def no_fade(history: History) -> str:
-    lines = [fit_line(history, start) for start in (0, 0.5, 0.75)]
+    lines = [fit_line(history.before_regeneration(), start) for start in (0, 0.5, 0.75)]
     if any(line.rate_ah > _SIGNIFICANT * line.rate_error_ah + 1e-12 for line in lines):
         return ""
     is_rising = -lines[0].rate_ah > _SIGNIFICANT * lines[0].rate_error_ah + 1e-12

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellfade import metrics
 from cellfade.errors import InputError
+from cellfade.prognosis.forecasting.band import Band, add_regeneration, allow_for_odd_end
 from cellfade.prognosis.forecasting.doubts import doubts_about, jumps_over_gaps
 from cellfade.prognosis.forecasting.fitted import Numbers
 from cellfade.prognosis.forecasting.from_sisters import sister_forecast
@@ -17,7 +18,7 @@ from cellfade.prognosis.forecasting.rival_methods import other_forecast, takes_s
 from cellfade.prognosis.forecasting.trend import straight_line, trend_forecast
 from cellfade.prognosis.records.history import REASONS, History, Keep, measured, prepare
 from cellfade.prognosis.records.messages import amount, cycle_list, query_rating
-from cellfade.prognosis.records.sisters import in_units_of, true_sisters
+from cellfade.prognosis.records.sisters import before_sudden_death, in_units_of, true_sisters
 from cellfade.value_rules import check_value
 
 MAX_HORIZON = 1_000_000
@@ -202,10 +203,9 @@ def forecast(
     numbers = method if isinstance(method, Numbers) else None
     if numbers is None and method != "cellfade":
         band = other_forecast(method, history, future, aged_sisters, level, seed, budget)
-    elif aged_sisters:
-        band = sister_forecast(history, future, aged_sisters, level, numbers)
     else:
-        band = trend_forecast(history, future, level, numbers)
+        band = _own_forecast(history, future, aged_sisters, level, numbers)
+    band = allow_for_odd_end(band, history)
     columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
     table = pd.DataFrame({"cycle": future.astype(int)} | columns | history.marks)
 
@@ -237,6 +237,21 @@ def forecast(
     )
 
 
+def _own_forecast(
+    history: History,
+    future: np.ndarray,
+    sisters: list[History],
+    level: float,
+    numbers: Numbers | None,
+) -> Band:
+    settled = history.before_regeneration()
+    if sisters:
+        band = sister_forecast(settled, future, sisters, level, numbers)
+    else:
+        band = trend_forecast(settled, future, level, numbers)
+    return add_regeneration(band, history, future)
+
+
 def _usual_horizon(history: History, threshold_ah: float) -> int:
     opening = history.cycle[0] - np.append(history.left_out, history.cycle[0]).min()
     cycles = _DEFAULT_SPANS * (opening + history.span)
@@ -251,7 +266,8 @@ def _prepare_sisters(records: dict[str, Any], cell: History, warnings: list[str]
     histories, problems = [], []
     for name, record in records.items():
         try:
-            histories.append(in_units_of(cell, prepare(record), name, warnings))
+            sister = in_units_of(cell, prepare(record).before_regeneration(), name, warnings)
+            histories.append(before_sudden_death(sister, name, warnings))
         except InputError as error:
             problems.append(f"sister {name}: {error}")
     if problems and not histories:

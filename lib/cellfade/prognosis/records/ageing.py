@@ -4,7 +4,7 @@ Each function gives a mask of the cycles that do not, or that may not.
 """
 
 import numpy as np
-from scipy.ndimage import binary_erosion, find_objects, label, median_filter
+from scipy.ndimage import binary_erosion, find_objects, grey_opening, label, median_filter
 
 from cellfade.cells.curves import FULL_OVER_SHALLOW
 
@@ -28,6 +28,11 @@ _FALLS_AT_THE_END, _FALLS_IN_A_ROW = 2, 4  # either makes a failure; a check-up 
 _PERIODS, _LEAST_REPEATS = (2, 3, 4), 5  # of cycles of two kinds that take turns
 _CALMER_BY_TURNS = 5
 _LARGE_FALL = 0.05
+_HELD_ROWS = 5  # a level that lasts so long is no spike, and no usual check-up
+_NEXT_TO_NOTHING = 0.25  # of a capacity that the cell holds later
+_MOST_REGENERATION = 0.2  # of the capacity before the rest
+_AT_ONCE = 2 / 3  # of a gain; only a check-up or a spike loses so much of it in one cycle
+_LIKE_GAIN = 1.5  # one check-up gains at most this many times as much as another
 _CHECK_UP_GAP = 2  # cycles
 _SPIKE_WINDOW = 9
 _LEAST_ROWS_FOR_SPIKES = 40
@@ -81,6 +86,40 @@ def at_another_current(current_a: np.ndarray) -> np.ndarray:
         usual = rising[::-1][np.argmax((last - first)[::-1])]  # in a tie, the slower is a check-up
     other[known] = np.abs(size - usual) > SAME_CURRENT
     return other
+
+
+def passing_collapses(capacity_ah: np.ndarray) -> np.ndarray:
+    """Stretches far below a level that the cell holds again later, however long they are."""
+    held_ah = grey_opening(capacity_ah, _HELD_ROWS, mode="constant")
+    later_ah = np.maximum.accumulate(held_ah[::-1])[::-1]
+    rim_ah = np.minimum(np.maximum.accumulate(held_ah), later_ah)
+    low = _MOST_FORMATION_GAIN * capacity_ah < rim_ah
+    for (rows,) in find_objects(label(low)[0]):
+        # A cell that got there little by little has aged, even if it recovers in a second life.
+        low[rows] = capacity_ah[rows.start] < (1 - _TYPICAL_JUMP) * capacity_ah[rows.start - 1]
+    return low | (capacity_ah < _NEXT_TO_NOTHING * later_ah)
+
+
+def regeneration(odd: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
+    """The odd stretches that are ageing after all: a rest gave back some of what had been lost."""
+    found, check_up_gains = np.zeros(odd.size, bool), []
+    best_ah = np.maximum.accumulate(np.where(odd, 0, capacity_ah))
+    for (rows,) in find_objects(label(odd)[0]):
+        before = rows.start - 1
+        if before < 0 or capacity_ah[rows.start] <= capacity_ah[before]:
+            continue
+        gains = capacity_ah[before : rows.stop + 1] / capacity_ah[before] - 1
+        gain = gains.max()
+        if -np.diff(gains).min() > _AT_ONCE * gain:
+            check_up_gains.append(gain)
+            continue
+        # The end of a record has had no time to fall back, so what such a gain did before decides.
+        is_check_up = rows.stop == odd.size and any(
+            gain / _LIKE_GAIN < earlier < gain * _LIKE_GAIN for earlier in check_up_gains
+        )
+        had_been_lost = capacity_ah[rows].max() < (1 + _LEAST_JUMP) * best_ah[before]
+        found[rows] = had_been_lost and gain < _MOST_REGENERATION and not is_check_up
+    return found
 
 
 def off_the_trend(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:

@@ -1,13 +1,13 @@
 """A capacity record made ready for forecasting, with an account of what was left out."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
+from scipy.ndimage import find_objects, label, median_filter
 
 from cellfade.cells.cycle_table import (
     AFTER_GAP,
@@ -31,8 +31,11 @@ REASONS = {
     "off_trend": "off the trend, like formation, check-ups, a rate test or a passing dip",
     "spike": "spikes",
 }
+ODD = ("other_current", "off_trend", "spike")  # cycles left out for these may yet be real
 Keep = Iterable[float] | Literal["all"]
 _PLUNGE, _PLUNGE_IN_STEPS = 0.1, 20
+# A return above the threshold is brief within this many rows, and this share of those below it.
+_BRIEF_ROWS, _BRIEF_SHARE = 8, 0.2
 _KNOTS = 256
 _TAIL = _KNOTS // 10
 _MOST_SMOOTHED_POINTS = 2048
@@ -47,6 +50,8 @@ class History:
     left_out: np.ndarray
     reasons: dict[str, list[float]] = field(default_factory=dict)  # `left_out`, by key of REASONS
     marks: dict[str, str] = field(default_factory=dict)  # its units, if not Ah and cycles
+    odd_end_ah: float | None = None  # the last capacity, if the record's end was left out as ODD
+    regenerated_rows: int = 0  # the last rows, in which a rest has given capacity back
 
     @property
     def unit(self) -> str:
@@ -108,6 +113,15 @@ class History:
             self.cycle[:count], self.capacity_ah[:count], now, self.left_out[:0], {}, self.marks
         )
 
+    def before_regeneration(self) -> "History":
+        """The record without a regeneration at its end, which would pass for a slower fade."""
+        if not self.regenerated_rows:
+            return self
+        rows = slice(-self.regenerated_rows)
+        return replace(
+            self, cycle=self.cycle[rows], capacity_ah=self.capacity_ah[rows], regenerated_rows=0
+        )
+
     @property
     def ends_in_a_plunge(self) -> bool:
         """Whether the last capacity lies far below the one before, and was not left out for it."""
@@ -117,15 +131,25 @@ class History:
         return bool(is_far and (stands_out or ageing.are_check_ups(self.cycle)))
 
     def lasting_fall(self, threshold_ah: float) -> float | None:
-        """The cycle from which the capacity stays below a threshold, bar returns of two cycles."""
+        """The cycle from which the capacity stays below a threshold, bar brief returns."""
         below = self.capacity_ah < threshold_ah
         mostly_below = median_filter(below.astype(int), MIN_CYCLES, mode="nearest") == 1
-        # One or two low cycles at the very end count only if the trend is down there too.
-        is_lasting = below[-3:].all() or self.present_ah < threshold_ah or self.ends_in_a_plunge
-        if not (below[-1] and is_lasting):
+        first = stop = 0
+        for (spell,) in find_objects(label(mostly_below)[0]):
+            if not _is_brief(spell.start - stop, stop - first):
+                first = spell.start
+            stop = spell.stop
+        if not _is_brief(below.size - stop, stop - first):
             return None
-        after = np.flatnonzero(~mostly_below).max(initial=-1) + 1
-        return plain_cycle(self.cycle[after + np.argmax(below[after:])])
+        # One or two low cycles at the very end count only if the trend is down there too.
+        is_long = below[-3:].all() or stop - first >= MIN_CYCLES
+        if not (is_long or self.present_ah < threshold_ah or self.ends_in_a_plunge):
+            return None
+        return plain_cycle(self.cycle[first + np.argmax(below[first:])])
+
+
+def _is_brief(rows_above: int, rows_below: int) -> bool:
+    return rows_above <= min(_BRIEF_ROWS, _BRIEF_SHARE * rows_below)
 
 
 def as_record(record: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -191,11 +215,11 @@ def prepare(record: Any, leave_out: Iterable[float] = (), keep: Keep = ()) -> Hi
         raise InputError(
             f"needs {MIN_CYCLES} or more measured capacities, but has {kept.sum()}{others}"
         )
-    found = {"named": cycle[named], "unsound": cycle[~kept & ~named]}
+    why = np.select([named, ~kept], ["named", "unsound"], "").astype(object)
 
     def leave(reason: str, among_kept: np.ndarray) -> None:
         if (~among_kept).sum() >= MIN_CYCLES:
-            found[reason] = cycle[kept][among_kept & ~wanted[kept]]
+            why[np.flatnonzero(kept)[among_kept]] = reason
             kept[kept.copy()] = ~among_kept
 
     current_a = discharge_currents(record)
@@ -204,12 +228,27 @@ def prepare(record: Any, leave_out: Iterable[float] = (), keep: Keep = ()) -> Hi
     )
     if current_a is not None:
         leave("other_current", ageing.at_another_current(current_a[kept]))
+    leave("off_trend", ageing.passing_collapses(capacity_ah[kept]))
+    comparable = kept.copy()
     off = ageing.off_the_trend(cycle[kept], capacity_ah[kept])
     gaps = _gaps_passed(record, cycle.size)[kept]
     leave("off_trend", ageing.without_falls_over_gaps(off, capacity_ah[kept], gaps))
     leave("spike", ageing.spikes(cycle[kept], capacity_ah[kept]))
-    kept |= wanted & np.isfinite(capacity_ah)
+    regenerated = comparable.copy()
+    regenerated[comparable] = ageing.regeneration(~kept[comparable], capacity_ah[comparable])
+    kept |= regenerated | (wanted & np.isfinite(capacity_ah))
+    why[kept] = ""
     kind = float if (cycle % 1).any() else int
-    reasons = {name: cycles.astype(kind).tolist() for name, cycles in found.items() if cycles.size}
+    reasons = {name: cycle[why == name].astype(kind).tolist() for name in REASONS if name in why}
     left_out, now = cycle[~kept].astype(kind), plain_cycle(cycle[-1])
-    return History(cycle[kept], capacity_ah[kept], now, left_out, reasons, unit_marks(record))
+    last = np.flatnonzero(kept | np.isin(why, ODD))[-1]
+    return History(
+        cycle[kept],
+        capacity_ah[kept],
+        now,
+        left_out,
+        reasons,
+        unit_marks(record),
+        odd_end_ah=None if kept[last] else float(capacity_ah[last]),
+        regenerated_rows=int(np.argmin((regenerated & ~wanted)[kept][::-1])),
+    )
