@@ -14,6 +14,7 @@ from cellfade.errors import InputError
 from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
 from cellfade.prognosis.records.messages import amount
 from cellfade.readers.cell import open_cell, read_one_or_all
+from cellfade.readers.options import checked_options
 
 _LEAST_SHARED_CYCLES = 2
 _ROUNDING = 1e-5  # a copy that was saved as text is still the same cell
@@ -29,6 +30,7 @@ def load_sisters(paths: Iterable[Path | str] | Path | str, **options: Any) -> di
 
     The options are those of `read_cell`.
     """
+    checked_options(options)
     options = {name: value for name, value in options.items() if name not in _OPTIONS_OF_ONE_CELL}
     sisters = {}
     for path in map(Path, [paths] if isinstance(paths, str | PathLike) else paths):
