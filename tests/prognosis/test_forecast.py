@@ -206,15 +206,15 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("count", [2, 6])
+@pytest.mark.parametrize("count, most_shift", [(2, 0.4), (6, 0.15)])
 @pytest.mark.parametrize("fault", FAULTS)
-def test_one_sister_cannot_carry_the_forecast_off(fault, count):
+def test_one_sister_cannot_carry_the_forecast_off(fault, count, most_shift):
     sisters = SOUND[:: 5 if count == 2 else 1]
     sound, mixed = (
         forecast(YOUNG, 5400, kin).table for kin in (sisters, [*sisters, FAULTS[fault]])
     )
     fade_ah = YOUNG.capacity_ah.iloc[-1] - sound.capacity_ah.iloc[-1]
-    assert (mixed.capacity_ah - sound.capacity_ah).abs().max() < 0.4 * fade_ah
+    assert (mixed.capacity_ah - sound.capacity_ah).abs().max() < most_shift * fade_ah
 
 
 @pytest.mark.parametrize("others", [[], SOUND], ids=["alone", "among others"])
