@@ -1,17 +1,22 @@
 """One look for every figure, and how figures are saved."""
 
 from collections.abc import Callable
-from functools import partial, wraps
+from contextlib import suppress
+from functools import cache, partial, wraps
 from io import BytesIO
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any, ParamSpec
+from unicodedata import east_asian_width
 
 import matplotlib as mpl
 import seaborn as sns
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
@@ -86,7 +91,10 @@ def for_a_user(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figur
 def panels(
     count: int = 1, columns: int | None = None, height_in: float = 2.5, **sharing: Any
 ) -> tuple[Figure, list[Any]]:
-    """A figure and a flat list of its axes. `height_in` is per row."""
+    """A figure and a flat list of its axes. `height_in` is per row.
+
+    It sets our style for good, as a notebook draws after it. `for_a_user` undoes that.
+    """
     mpl.rcParams.update(_STYLE)
     columns = min(columns or (2 if count == 4 else 3), count)
     rows = -(-count // columns)
@@ -132,6 +140,43 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def can_draw(text: str) -> bool:
+    """False for Chinese, Japanese or Korean text for which no font is installed."""
+    return not (wide := _wide_characters(text)) or bool(_font_with(wide))
+
+
+def _wide_characters(text: str) -> frozenset[str]:
+    return frozenset(one for one in text if east_asian_width(one) in ("W", "F"))
+
+
+def _font_with(characters: frozenset[str]) -> str | None:
+    for family, font in _east_asian_fonts():
+        if all(font.get_char_index(ord(one)) for one in characters):
+            return family
+    return None
+
+
+@cache
+def _east_asian_fonts() -> list[tuple[str, FT2Font]]:
+    """From the system, as matplotlib's own list lacks what was installed after its first run."""
+    fonts = []
+    for path in sorted(font_manager.findSystemFonts()):
+        with suppress(OSError, RuntimeError):  # a font that matplotlib cannot use
+            font = FT2Font(path)
+            if font.get_char_index(ord("电")) and "Last" not in font.family_name:  # Resort's boxes
+                font_manager.fontManager.addfont(path)
+                fonts.append((font.family_name, font))
+    return fonts
+
+
+def _lend_fonts(figure: Figure) -> None:
+    """Only to the texts that need one, so that no other picture depends on a machine's fonts."""
+    for text in figure.findobj(Text):
+        if (wide := _wide_characters(text.get_text())) and (family := _font_with(wide)):
+            text.set_fontfamily([*dict.fromkeys([*text.get_fontfamily(), family])])
+
+
+@mpl.rc_context(_STYLE)
 def save(figure: Figure, *paths: Path, note: str = "") -> None:
     """Add one legend under all panels and a note above them, and write the same bytes each time."""
     finish(figure, note, DPI)
@@ -141,6 +186,7 @@ def save(figure: Figure, *paths: Path, note: str = "") -> None:
             figure.savefig(scratch, dpi=DPI, metadata=undated)
 
 
+@mpl.rc_context(_STYLE)
 def png(figure: Figure) -> bytes:
     """The finished figure, for a screen."""
     finish(figure, "", SCREEN_DPI)
@@ -167,6 +213,7 @@ def finish(figure: Figure, note: str, dpi: int = DPI) -> None:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
     if note:
         add_note(figure, note)
+    _lend_fonts(figure)
     # Lay out once, not once per file, and at the PNG's size, which then measures no text again.
     figure.set_dpi(dpi)
     ConstrainedLayoutEngine().execute(figure)

@@ -10,12 +10,16 @@ from matplotlib.figure import Figure
 from cellfade.cells.cycle_table import AFTER_GAP, flagged
 from cellfade.old_names import moved_from
 from cellfade.plots.charts import end_of_training, threshold
-from cellfade.plots.style import COLOURS, literal, panels
+from cellfade.plots.style import COLOURS, for_a_user, literal, panels
 from cellfade.prognosis.forecasting.outlook import Outlook
+from cellfade.prognosis.records.history import History
 from cellfade.prognosis.records.messages import axis_labels
 
 
-def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figure:
+@for_a_user
+def forecast_figure(
+    outlook: Outlook, record: pd.DataFrame, title: str, sisters: Sequence[History] = ()
+) -> Figure:
     figure, (axes,) = panels(height_in=3.2)
     history, end = outlook.history, outlook.end_of_life
     # Show the curve a little past the end of life, or past the record if that is longer.
@@ -33,6 +37,10 @@ def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figur
     threshold(axes, outlook.threshold_ah)
     if record["cycle"].max() > history.now:
         end_of_training(axes, history.now)
+    for sister in sisters:
+        early = sister.cycle <= shown
+        look = {"color": "0.7", "linewidth": 0.4, "zorder": 0.5, "label": "sisters"}
+        axes.plot(sister.cycle[early], sister.capacity_ah[early], **look)
     axes.set_title(literal(title))
     floor_ah = 0.75 * min(outlook.threshold_ah, history.capacity_ah.min())
     axes.set_ylim(bottom=max(axes.get_ylim()[0], floor_ah))
@@ -40,6 +48,7 @@ def forecast_figure(outlook: Outlook, record: pd.DataFrame, title: str) -> Figur
     return figure
 
 
+@for_a_user
 def estimate_figure(
     table: pd.DataFrame,
     record: pd.DataFrame,
@@ -58,6 +67,7 @@ def estimate_figure(
     return figure
 
 
+@for_a_user
 def benchmark_figure(summary: pd.DataFrame) -> Figure:
     shown = [
         (task, column, label)
