@@ -51,6 +51,25 @@ def test_families_count_alike_in_a_geometric_mean():
     assert (overall.baseline_ratio, overall.worst_family) == (pytest.approx(2), "b")
 
 
+@pytest.mark.parametrize("asked, count", [({}, 20), ({"sisters": None}, 23)])
+def test_a_large_family_gives_few_sisters_and_first_those_alike(capsys, asked, count):
+    rng, seen = np.random.default_rng(0), []
+    cells = {
+        f"{size} Ah-{at}": pd.DataFrame(
+            {"cycle": range(1, 21), "capacity_ah": np.linspace(size, 0.9 * size, 20)}
+        ).assign(capacity_ah=lambda one: one.capacity_ah + rng.normal(0, 1e-3, 20))
+        for size in (2, 3)
+        for at in range(12)
+    }
+
+    def spy(cycle, capacity_ah, future, sisters):
+        seen.append((len(sisters), sum(abs(ah[0] - capacity_ah[0]) < 0.5 for _, ah in sisters)))
+        return np.ones((3, future.size))
+
+    benchmark(cells, {"spy": spy}, [], cuts=1, workers=1, **asked)
+    assert set(seen) == {(count, 11)} and "24/24" in capsys.readouterr().err
+
+
 def test_the_number_of_sisters_is_as_asked_and_holds_no_copy_of_the_cell():
     counts = []
 

@@ -1,6 +1,5 @@
 """`benchmark`: every method on every cell of a folder, each cell unseen."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,8 +12,9 @@ import pandas as pd
 
 from cellfade.datasets import CELLS
 from cellfade.errors import InputError
-from cellfade.parallel import sweep
+from cellfade.parallel import showing_progress, sweep
 from cellfade.prognosis.benchmarking import estimates, forecasts
+from cellfade.prognosis.benchmarking.conditions import MOST_SISTERS
 from cellfade.prognosis.benchmarking.estimates import ESTIMATORS, Family
 from cellfade.prognosis.benchmarking.forecasts import (
     FORECASTERS,
@@ -63,7 +63,7 @@ def benchmark(
     estimators: Sequence[str] | Mapping[str, Any] = tuple(ESTIMATORS),
     *,
     cuts: int = 5,
-    sisters: int | None = None,
+    sisters: forecasts.Sisters = "alike",
     folds: int = 10,
     eol: float = 0.8,
     level: float = 0.9,
@@ -72,15 +72,16 @@ def benchmark(
     paper_rows: int = estimates.PAPER_ROWS,
     workers: int = -1,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **read_options: Any,
 ) -> Benchmark:
     """Evaluate methods on a folder of cells, or on stored cells' names, paths and cycle tables.
 
     Methods are built-in names, or a mapping from labels to names, scikit-learn regressors and
-    (for forecasts) functions. Each cell is cut at `cuts` seeded points with `sisters` cells
-    drawn from its family, by default all. For estimates, each family is held out in `folds` groups
-    of whole cells, and the papers' methods learn from at most `paper_rows` rows.
+    (for forecasts) functions. Each cell is cut at `cuts` seeded points. It gets up to 20 sisters
+    from its family, first those whose names tell of the same test condition; or a number of
+    `sisters` at random; or all, if that is None. For estimates, each family is held out in `folds`
+    groups of whole cells, and the papers' methods learn from at most `paper_rows` rows.
     """
     checked_options(read_options)
     for name, value in {"budget": budget, "eol": eol, "level": level}.items():
@@ -89,7 +90,7 @@ def benchmark(
         raise InputError("needs at least one cut and two folds")
     if paper_rows < _FEWEST_PAPER_ROWS:
         raise InputError(f"the papers' methods need {_FEWEST_PAPER_ROWS} rows, not {paper_rows}")
-    if sisters is not None and sisters < 0:
+    if sisters not in (None, "alike") and (isinstance(sisters, str) or (sisters or 0) < 0):
         raise InputError(f"the number of sisters cannot be {sisters}")
     families = _families(cells, read_options)
     forecast_with = labelled_forecasters(forecasters)
@@ -100,17 +101,20 @@ def benchmark(
     forecast_runs, estimate_runs = [pd.DataFrame()], [pd.DataFrame()]
     for name, found in families.items():
         family = _long_enough(found, report)
-        if progress:
-            print(f"{name}: {len(family)} cell(s)", file=sys.stderr, flush=True)
+        label = f"{name}: {len(family)} cell(s)"
         if forecast_with and family:
+            if sisters == "alike" and len(family) > MOST_SISTERS + 1:
+                report.append(f"{name}: each forecast had {MOST_SISTERS} of the cells as sisters")
             with_eol = settings | {"eol": eol}
-            runs = forecasts.score_family(family, forecast_with, cuts, sisters, with_eol, run)
+            with showing_progress(f"{label}, forecasts" if progress else None):
+                runs = forecasts.score_family(family, forecast_with, cuts, sisters, with_eol, run)
             forecast_runs.append(runs.assign(family=name))
         if estimate_with and (reason := estimates.obstacle(family)):
             report.append(f"{name}: no estimates: {reason}")
         elif estimate_with:
             with_rows = settings | {"paper_rows": paper_rows}
-            runs = estimates.score_family(family, estimate_with, folds, with_rows, run)
+            with showing_progress(f"{label}, estimates" if progress else None):
+                runs = estimates.score_family(family, estimate_with, folds, with_rows, run)
             estimate_runs.append(runs.assign(family=name))
     made, guessed = (pd.concat(runs, ignore_index=True) for runs in (forecast_runs, estimate_runs))
     if made.empty and guessed.empty:

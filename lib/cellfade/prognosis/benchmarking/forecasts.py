@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from cellfade import metrics
 from cellfade.errors import failure
+from cellfade.prognosis.benchmarking.conditions import MOST_SISTERS, alike_first
 from cellfade.prognosis.forecasting import rival_methods
 from cellfade.prognosis.forecasting.cuts import draw_cuts
 from cellfade.prognosis.forecasting.fitted import Numbers
@@ -31,6 +32,9 @@ _LEAST_RMSE_SOH = 0.01  # errors below what a cycler resolves are alike
 _SPARE_SISTERS = 3  # in case some that are drawn are copies of the cell
 _SPANS_AHEAD = 6  # enough for the earliest cut, so the horizon tells a method nothing
 
+# So many at random, all of the family, or MOST_SISTERS with those of the same condition first.
+Sisters = int | Literal["alike"] | None
+
 
 @dataclass(frozen=True)
 class _Job:
@@ -47,7 +51,7 @@ def score_family(
     family: Mapping[str, pd.DataFrame],
     methods: dict[str, Any],
     cuts: int,
-    sisters: int | None,
+    sisters: Sisters,
     settings: dict[str, Any],
     run: Callable[..., pd.DataFrame],
 ) -> pd.DataFrame:
@@ -58,7 +62,7 @@ def score_family(
         _plan(place, records, whole, cuts, sisters, settings["seed"])
         for place in range(len(family))
     ]
-    runs = run(partial(_score_cell, methods, sisters, settings), job=jobs)
+    runs = run(partial(_score_cell, methods, _count(sisters), settings), job=jobs)
     return runs.assign(job=[job.cell for job in runs["job"]]).rename(columns={"job": "cell"})
 
 
@@ -112,21 +116,29 @@ def _ratios_over_families(summary: pd.DataFrame, truth: str) -> dict[str, Any]:
     }
 
 
+def _count(sisters: Sisters) -> int | None:
+    return MOST_SISTERS if sisters == "alike" else sisters
+
+
 def _plan(
     place: int,
     records: dict[str, pd.DataFrame],
     whole: dict[str, History],
     cuts: int,
-    sisters: int | None,
+    sisters: Sisters,
     seed: int,
 ) -> _Job:
     others = list(records)
     cell, rng = others.pop(place), np.random.default_rng([seed, place])
-    most = sisters and sisters + _SPARE_SISTERS
-    drawn = [
-        (count, [others[at] for at in rng.permutation(len(others))[:most]])
-        for count in draw_cuts(records[cell], cuts, rng)
-    ]
+    wanted = _count(sisters)
+    most = wanted and wanted + _SPARE_SISTERS
+
+    def draw() -> list[str]:
+        if sisters == "alike":
+            return alike_first(cell, others, rng)[:most]
+        return [others[at] for at in rng.permutation(len(others))[:most]]
+
+    drawn = [(count, draw()) for count in draw_cuts(records[cell], cuts, rng)]
     needed = {name: whole[name] for _, names in drawn for name in names}
     return _Job(cell, records[cell], whole[cell], drawn, needed)
 
