@@ -2,11 +2,15 @@
 
 import re
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
 
 import cellfade
+from cellfade.plots import style
+from cellfade.prognosis import figures
+from cellfade.prognosis.benchmarking.conditions import MOST_SISTERS
 from cellfade.reporting.wording import without_flags
 from samples import fade, save
 
@@ -17,6 +21,14 @@ NAME = "<img src=x onerror=alert(1)> $a$ {{ 7*7 }}"
 def write(path, capacity_ah):
     cycles = pd.DataFrame({"cycle": np.arange(len(capacity_ah)) + 1, "capacity (Ah)": capacity_ah})
     return save(cycles, path)
+
+
+def table(capacity_ah):
+    return pd.DataFrame({"cycle": np.arange(len(capacity_ah)) + 1, "capacity_ah": capacity_ah})
+
+
+def names_in(figure):
+    return [label.get_text() for label in figure.axes[1].get_yticklabels()]
 
 
 def test_the_page_of_one_cell(tmp_path):
@@ -60,6 +72,99 @@ def test_the_backtest_hides_the_cycles_that_it_scores():
     miss_ah = np.polyval(line, record.cycle[120:]) - record.capacity_ah[120:]
     expected = 100 * np.sqrt(np.mean(miss_ah**2)) / record.capacity_ah[:5].max()
     assert found == pytest.approx(expected, abs=0.001)
+
+
+def test_with_sisters_the_forecast_is_judged_on_them_at_the_cells_age(tmp_path):
+    aged = [fade(290 + 10 * seed, seed) for seed in range(1, 5)]
+    paths = [write(tmp_path / f"{at}.csv", one) for at, one in enumerate([*aged, fade(100, 9)])]
+    report = cellfade.report(table(fade()), paths, train=120, papers=False)
+    errors = []
+    for one in map(table, aged):
+        line = np.polyfit(one.cycle[:120], one.capacity_ah[:120], 1)
+        miss_ah = np.polyval(line, one.cycle[120:]) - one.capacity_ah[120:]
+        errors.append(100 * np.sqrt(np.mean(miss_ah**2)) / one.capacity_ah[:5].max())
+    assert report.backtest.loc["line", "mean"] == pytest.approx(np.mean(errors), abs=0.01)
+    assert report.backtest.loc["cellfade", "life error"] < 30
+    page = report.to_html()
+    assert "4 sisters that lived on" in page and "after cycle 120 was hidden" in page
+    assert not any(words in page for words in ("do not rely", "Without sisters", "five papers"))
+    assert [line.get_label() for line in report.figure().axes[0].lines].count("sisters") == 5
+
+
+def test_a_backtest_that_a_line_wins_by_far_is_a_warning():
+    straight_ah = np.linspace(3, 2.7, 100) + np.random.default_rng(0).normal(0, 1e-3, 100)
+    report = cellfade.report(table(straight_ah), method="persistence")
+    assert "far better" in report.warnings[0] and "Without sisters" in report.cautions[1]
+
+
+def test_many_cells_get_few_sisters_and_first_those_of_their_condition():
+    names = [f"{heat}__{at}" for heat in ("cold", "hot") for at in range(13)]
+    cells = {name: table(fade(40, at)).assign(cc_time=1.0) for at, name in enumerate(names)}
+    report = cellfade.report(cells)
+    sisters = report.subjects[-1].sisters
+    assert len(sisters) == MOST_SISTERS and set(names[13:-1]) < set(sisters)
+    assert all("cc_time" in one for one in sisters.values())
+    assert f"up to {MOST_SISTERS} sisters" in report.answer[-1]
+    assert names_in(report.figure()) == ["cold", "hot"]
+
+
+def test_a_cell_that_is_among_the_aged_too_counts_once(tmp_path):
+    cells = {f"cell {seed}": table(fade(60, seed)) for seed in range(5)}
+    aged = [write(tmp_path / f"{seed}.csv", fade(60, seed).round(4)) for seed in (3, 7)]
+    sisters = cellfade.report(cells, aged).subjects[0].sisters
+    assert list(sisters) == [str(aged[1]), *list(cells)[1:]]
+
+
+@pytest.mark.parametrize(
+    "capacity_ah, words",
+    [
+        (fade()[:280], "100% matters"),
+        (np.append(np.linspace(2.65, 3, 40), fade()[:150]), "rises to"),
+    ],
+)
+def test_the_rating_is_advised_where_it_matters(capacity_ah, words):
+    unrated, rated = (
+        cellfade.report(table(capacity_ah), rated_ah=ah, keep="all") for ah in (None, 3)
+    )
+    assert words in repr(unrated) and "rated_ah" in repr(unrated)
+    assert words not in repr(rated) and "100% is the rated capacity, 3 Ah" in repr(rated)
+    assert "rated_ah" not in repr(cellfade.report(table(fade()[:150])))
+
+
+def test_xjtu_is_told_about_its_rating(real):
+    report = cellfade.report(sorted(real("fleet/XJTU").glob("RW_*")), method="line")
+    assert "100% matters" in repr(report) and "rises to 113%" in repr(report)
+
+
+def test_cycle_numbers_that_may_count_charges_are_a_warning(tmp_path):
+    cycles = pd.DataFrame({"cycle": np.arange(1, 120, 2), "capacity (Ah)": fade()[:60]})
+    assert "may count charges" in repr(cellfade.report(save(cycles, tmp_path / "cell.csv")))
+
+
+def test_no_picture_changes_the_users_settings(tmp_path):
+    record = table(fade(60))
+    summary = pd.DataFrame([{"task": "forecast", "family": "a", "method": "m", "rmse_soh": 1.0}])
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        before = mpl.rcParams.copy()
+        cellfade.report(record, papers=False).to_html()
+        cellfade.report([record, table(fade(60, 1))]).figure()
+        figures.estimate_figure(cellfade.forecast(record).table, record, 0.9, "")
+        style.save(figures.benchmark_figure(summary), tmp_path / "plot.pdf")
+        assert mpl.rcParams.copy() == before
+    assert b"Type3" not in (tmp_path / "plot.pdf").read_bytes()  # which journals refuse
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.parametrize("has_font", [True, False])
+def test_chinese_names_are_drawn_or_numbered(tmp_path, monkeypatch, has_font):
+    if not has_font:
+        monkeypatch.setattr(style, "_east_asian_fonts", list)
+    elif not style.can_draw("电池"):
+        pytest.skip("no Chinese font is installed")
+    figure = cellfade.report({"电池": table(fade(60)), "_b.csv": table(fade(60, 1))}).figure()
+    figure.savefig(tmp_path / "later.png")
+    assert names_in(figure) == ["电池" if has_font else "no. 1", "_b"]
 
 
 def test_a_record_that_bears_no_forecast_gets_no_number(tmp_path):

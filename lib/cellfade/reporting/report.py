@@ -8,7 +8,6 @@ from os import PathLike, sep
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cellfade.comparison.compare import compare
@@ -21,13 +20,14 @@ from cellfade.prognosis.forecasting.doubts import jumps_over_gaps
 from cellfade.prognosis.records.history import Keep
 from cellfade.prognosis.records.sisters import load_sisters
 from cellfade.reporting import wording
-from cellfade.reporting.backtest import backtest
+from cellfade.reporting.backtest import backtest, spread_evenly
 from cellfade.reporting.figure import family_figure
 from cellfade.reporting.page import render
 from cellfade.reporting.subjects import Subject, read_families, subjects_of
 from cellfade.value_rules import check_value
 
 MOST_COMPARED = 8  # cells, as the papers' searches take seconds on each
+SEEDS = 3  # runs of each paper's method
 
 
 def report(
@@ -39,9 +39,15 @@ def report(
     level: float = 0.9,
     leave_out: Iterable[float] = (),
     keep: Keep = (),
-    seeds: int = 3,
+    seeds: int = SEEDS,
     budget: float = 1.0,
     read_options: Mapping[str, Any] | None = None,
+    horizon: float | None = None,
+    method: Any = "cellfade",
+    seed: int = 0,
+    train: float | None = None,
+    papers: bool = True,
+    progress: bool = True,
 ) -> "Report":
     """Forecast one cell or many, and test the forecast. `save` writes it all as one page.
 
@@ -49,15 +55,21 @@ def report(
     ----------
     cells
         A file, a folder, a stored cell's name or a cycle table; or a list or mapping of them.
-        Each of several cells is forecast with the others as sisters.
+        Each of several cells is forecast with up to 20 of the others as sisters.
     sisters
         Files or folders of further aged cells of the same kind.
-    eol, rated_ah, level, leave_out, keep
-        As for `forecast`.
+    eol, rated_ah, level, leave_out, keep, horizon, method, seed
+        As for `forecast`. The seed also draws the sisters, where there are too many.
     seeds, budget
         As for `compare`, which runs the five papers' methods.
     read_options
         The options of `read_cell`.
+    train
+        The last cycle of each cell that its forecast may see.
+    papers
+        Whether the page has the section on the five papers' methods.
+    progress
+        Whether work on many cells shows a progress bar on standard error.
     """
     options = dict(read_options or {})
     settings: dict[str, Any] = {
@@ -65,20 +77,39 @@ def report(
         "rated_ah": rated_ah,
         "level": level,
         "leave_out": tuple(leave_out),
+        "keep": keep if isinstance(keep, str) else tuple(keep),
+        "horizon": horizon,
+        "method": method,
+        "seed": seed,
     }
-    settings["keep"] = keep if isinstance(keep, str) else tuple(keep)
     with _advising_settings():
         for name, value in (settings | {"seeds": seeds, "budget": budget}).items():
             check_value(name, value)
-        aged = load_sisters(sisters, **options)
-        families = read_families(cells, options)
-        subjects = [one for family in families for one in subjects_of(family, aged, settings)]
+        aged, families = load_sisters(sisters, **options), read_families(cells, options)
+        made = report_of(cells, sisters, families, aged, settings, train, progress)
+    return replace(made, seeds=seeds, budget=budget, papers=papers)
+
+
+def report_of(
+    cells: Any,
+    sisters: Any,
+    families: list[dict[str, pd.DataFrame]],
+    aged: dict[str, pd.DataFrame],
+    settings: dict[str, Any],
+    train: float | None,
+    progress: bool,
+) -> "Report":
+    """`report`, once the `cells` have been read as `families`, and the `sisters` as `aged`."""
+    subjects = [
+        one for family in families for one in subjects_of(family, aged, settings, train, progress)
+    ]
     paths = [cells, *([sisters] if isinstance(sisters, str | PathLike) else sisters)]
     paths = [Path(one).expanduser() for one in paths if isinstance(one, str | PathLike)]
     title = subjects[0].name
     if len(subjects) > 1:
         title = paths[0].resolve().name if isinstance(cells, str | PathLike) else "your cells"
-    return Report(title, subjects, aged, settings, seeds, budget, [path.parent for path in paths])
+    folders = [path.parent for path in paths]
+    return Report(title, subjects, aged, settings, SEEDS, 1.0, folders, progress=progress)
 
 
 @contextmanager
@@ -100,6 +131,9 @@ class Report:
     seeds: int
     budget: float
     folders: list[Path]  # of the inputs; a colleague has no use for these parts of their names
+    papers: bool = True
+    progress: bool = False
+    advises_flags: bool = False  # of the command line, and not the settings of `report`
 
     @property
     def is_of_one_cell(self) -> bool:
@@ -109,8 +143,8 @@ class Report:
     def answer(self) -> list[str]:
         """The finding, and then what it means."""
         if self.is_of_one_cell:
-            return wording.answer_for_one(self.subjects[0])
-        return wording.answer_for_many(self.subjects)
+            return list(map(self._plain, wording.answer_for_one(self.subjects[0])))
+        return list(map(self._plain, wording.answer_for_many(self.subjects)))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -122,7 +156,8 @@ class Report:
         """The records and their forecasts."""
         first = self.subjects[0]
         if self.is_of_one_cell and first.outlook:
-            return forecast_figure(first.outlook, first.cycles, "")
+            record = first.cycles if first.whole is None else first.whole
+            return forecast_figure(first.outlook, record, "", [*first.sister_histories.values()])
         return family_figure(self.subjects)
 
     @property
@@ -133,10 +168,11 @@ class Report:
                 "The capacity of each cycle, and the forecast with its interval, if there is one. "
                 "Life ends where the capacity falls below the dashed line and stays there. The "
                 "interval may run on beyond the picture."
-            )
+            ) + " The grey lines are the sisters." * bool(self.subjects[0].sisters)
         return (
             "(a) Each cell's record, continued by its forecast. (b) Where each life ended, or is "
-            "expected to. A long interval means that the cell's record and its sisters say little."
+            "expected to, in the order of the table. A long interval means that the cell's record "
+            "and its sisters say little."
         )
 
     @property
@@ -147,12 +183,16 @@ class Report:
             for one in self.subjects
             for warning in wording.warnings_of(one)
         ]
-        skipped = [
-            line
-            for line in self.reading
-            if line.startswith("skipped") and not wording.ROUTINE.search(line)
-        ]
-        return [wording.sentence(line) for line in [*map(self._plain, lines), *skipped]]
+        if any(one.has_life_left for one in self.subjects) and wording.is_outdone(self.backtest):
+            lines.insert(0, "A plain baseline did far better than the forecast in the backtest")
+        notes = filter(wording.GRAVE.search, self.reading)
+        grave = [line for line in notes if not wording.ROUTINE.search(line)]
+        return [wording.sentence(line) for line in [*map(self._plain, lines), *grave]]
+
+    @property
+    def cautions(self) -> list[str]:
+        """What any forecast of this kind takes for granted."""
+        return wording.cautions(self.subjects)
 
     @property
     def reading(self) -> list[str]:
@@ -170,7 +210,11 @@ class Report:
     @cached_property
     def backtest(self) -> pd.DataFrame:
         """Each method's error on hidden cycles, in points of SOH, and its interval's coverage."""
-        return backtest(self.subjects, self.settings)
+        return backtest(self.subjects, self.settings, self.progress)
+
+    @property
+    def backtest_method(self) -> str:
+        return wording.backtest_method(self.backtest, self.subjects)
 
     @property
     def backtest_verdict(self) -> str:
@@ -178,17 +222,16 @@ class Report:
             one.outlook and jumps_over_gaps(one.outlook.history, one.cycles).size
             for one in self.subjects
         )
-        caveat = " Missing files spoil this test, and the next: no method can foresee the jumps."
+        caveat = " Missing files spoil any test on these cells: no method can foresee the jumps."
         return wording.backtest_verdict(self.backtest) + caveat * bool(has_gaps)
 
     @cached_property
     def comparison(self) -> Comparison | str:
         """The five papers' methods on some of the cells, or why none of them could run."""
-        sound = [one for one in self.subjects if one.outlook and not one.outlook.objections]
+        sound = [one for one in self.subjects if one.is_sound]
         if not sound:
             return "No record shows ageing that the papers' methods could be tried on."
-        places = np.linspace(0, len(sound) - 1, min(len(sound), MOST_COMPARED)).round().astype(int)
-        own = {sound[at].name: _comparable(sound[at]) for at in places}
+        own = {one.name: _comparable(one) for one in spread_evenly(sound, MOST_COMPARED)}
         # AdaBoost-SVR learns from another cell.
         teachers = [(n, one) for n, one in self.aged.items() if n in sound[0].sisters][:1]
         cells = own | dict(teachers if len(own) == 1 else [])
@@ -198,7 +241,7 @@ class Report:
             "rated_ah": self.settings["rated_ah"],
         }
         try:
-            result = compare(cells=cells, progress=False, **settings)
+            result = compare(cells=cells, progress=self.progress and self.advises_flags, **settings)
         except InputError as error:
             return self._plain(str(error))
         runs, skipped = (rows[rows["cell"].isin(own)] for rows in (result.runs, result.skipped))
@@ -249,7 +292,7 @@ class Report:
     def _plain(self, line: str) -> str:
         for folder in sorted(map(str, self.folders), key=len, reverse=True):
             line = line.replace(folder + sep, "") if len(folder) > 1 else line
-        return wording.without_flags(line)
+        return line if self.advises_flags else wording.without_flags(line)
 
 
 def _comparable(subject: Subject) -> pd.DataFrame:

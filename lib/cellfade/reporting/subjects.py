@@ -1,23 +1,30 @@
 """The cells of a report, each with its sisters and its forecast."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cellfade.errors import InputError
+from cellfade.parallel import showing_progress, sweep
+from cellfade.prognosis.benchmarking.conditions import MOST_SISTERS, alike_first
 from cellfade.prognosis.forecasting.objections import not_ageing
 from cellfade.prognosis.forecasting.outlook import Outlook, forecast
-from cellfade.prognosis.records.history import prepare
-from cellfade.prognosis.records.sisters import true_sisters
+from cellfade.prognosis.records.history import MIN_CYCLES, History, measured, prepare
+from cellfade.prognosis.records.sisters import in_units_of, is_same_cell, true_sisters
 from cellfade.readers.cell import read_one_or_all
 from cellfade.readers.gathering import gather_cells
 from cellfade.readers.samples.file_order import natural_order
 
 _PAST_THE_SISTERS = 1.5  # how far a forecast looks, in lengths of the longest sister's record
+_FEWEST_FOR_WORKERS = 64  # fewer forecasts are done before other processes would have started
+_SUSPECTS = 3  # the cells that start most like an aged one, and so may be the same
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,25 @@ class Subject:
     sisters: dict[str, Any]
     outlook: Outlook | None
     refusal: str = ""  # why there is no outlook
+    whole: pd.DataFrame | None = None  # the record, if `cycles` is only the first part of it
+
+    @property
+    def is_sound(self) -> bool:
+        return bool(self.outlook and not self.outlook.objections)
+
+    @property
+    def has_life_left(self) -> bool:
+        return bool(self.is_sound and self.outlook and self.outlook.status != "already passed")
+
+    @cached_property
+    def sister_histories(self) -> dict[str, History]:
+        """In the cell's unit. The forecast's warnings name those that are too short."""
+        assert self.outlook
+        histories = {}
+        for name, record in self.sisters.items():
+            with suppress(InputError):
+                histories[name] = in_units_of(self.outlook.history, prepare(record), name, [])
+        return histories
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -50,36 +76,85 @@ def read_families(cells: Any, options: Mapping[str, Any]) -> list[dict[str, pd.D
 
 
 def subjects_of(
-    family: dict[str, pd.DataFrame], aged: dict[str, pd.DataFrame], settings: Mapping[str, Any]
+    family: dict[str, pd.DataFrame],
+    aged: dict[str, pd.DataFrame],
+    settings: Mapping[str, Any],
+    train: float | None = None,
+    progress: bool = False,
 ) -> Iterator[Subject]:
-    """Each cell has the `aged` cells as sisters, and the rest of its family."""
-    histories = dict(_usable(family, settings["leave_out"])) if len(family) > 1 else {}
-    # A cell that is among the aged ones too must not count twice.
-    aged = {
-        name: one
-        for name, one in aged.items()
-        if len(family) == 1 or len(true_sisters(one, family)[0]) == len(family)
-    }
-    for name, cycles in family.items():
-        others = {other: history for other, history in histories.items() if other != name}
-        ends = [one.now for one in others.values()] + [one["cycle"].max() for one in aged.values()]
-        reach = _PAST_THE_SISTERS * max(ends, default=0)
-        try:
-            outlook = forecast(cycles, sisters=aged | others, reach=reach, **settings)
-        except InputError as error:
-            if len(family) == 1:
-                raise InputError(f"{name}: {error}") from error
-            yield Subject(name, cycles, {}, None, f"no forecast, as it {error}")
+    """A lone cell has all the `aged` as sisters. One of many has some of those and its family."""
+    pool, most = aged, None
+    if len(family) > 1:
+        pool = _without_copies(aged, family) | dict(_usable(family, settings["leave_out"]))
+        most = MOST_SISTERS
+    rng, drafts = np.random.default_rng(settings.get("seed", 0)), []
+    for name, record in family.items():
+        names = [other for other in pool if other != name or not most]
+        if most and len(names) > most:
+            names = alike_first(name, names, rng)[:most]
+        draft = Subject(name, record, {other: pool[other] for other in names}, None)
+        if train is not None:
+            draft = replace(draft, cycles=record[record["cycle"] <= train], whole=record)
+        drafts.append(draft)
+    label = "forecasts" if progress and most else None
+    runs = for_each(partial(_look_ahead, settings), drafts, label)
+    for draft, found in zip(drafts, runs["found"]):
+        if not isinstance(found, str):
+            yield replace(draft, sisters={name: pool[name] for name in found[1]}, outlook=found[0])
+        elif most:
+            yield replace(draft, sisters={}, refusal=f"no forecast, as it {found}")
         else:
-            yield Subject(name, cycles, true_sisters(cycles, aged | others)[0], outlook)
+            raise InputError(f"{draft.name}: {found}")
 
 
-def _usable(family: dict[str, pd.DataFrame], leave_out: Any) -> Iterator[tuple[str, Any]]:
-    """The histories that can serve as sisters: neither too short, nor rate tests and the like."""
+def for_each(trial: Callable[..., Any], jobs: Sequence[Any], label: str | None) -> pd.DataFrame:
+    """`sweep`, with a progress bar if there is a label."""
+    with showing_progress(label):
+        return sweep(trial, job=jobs, workers=-1 if len(jobs) >= _FEWEST_FOR_WORKERS else 1)
+
+
+def _look_ahead(settings: Mapping[str, Any], job: Subject) -> dict[str, Any]:
+    """The outlook and the names of its sisters, or why there is none."""
+    sisters = job.sisters
+    reach = _PAST_THE_SISTERS * max((one["cycle"].max() for one in sisters.values()), default=0)
+    if job.whole is not None:
+        reach = max(reach, job.whole["cycle"].max())
+    try:
+        outlook = forecast(job.cycles, sisters=sisters, reach=reach, **settings)
+        return {"found": (outlook, list(true_sisters(job.cycles, sisters)[0]))}
+    except InputError as error:
+        return {"found": str(error)}
+
+
+def _usable(family: dict[str, pd.DataFrame], leave_out: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The records that can serve as sisters: neither too short, nor rate tests and the like."""
     for name, cycles in family.items():
         try:
             history = prepare(cycles, leave_out)
         except InputError:
             continue  # its own row of the report says why
         if not not_ageing(history, cycles):
-            yield name, history
+            yield name, cycles[~cycles["cycle"].isin(leave_out)] if leave_out else cycles
+
+
+def _without_copies(
+    aged: dict[str, pd.DataFrame], family: dict[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """A cell that is among the aged ones too must not count twice."""
+    if not aged:
+        return aged
+    records = list(family.values())
+    openings = np.array([_opening(record) for record in records])
+
+    def is_in_family(record: pd.DataFrame) -> bool:
+        nearest = np.abs(openings - _opening(record)).sum(axis=1).argsort()[:_SUSPECTS]
+        return any(is_same_cell(record, records[at]) for at in nearest)
+
+    return {name: record for name, record in aged.items() if not is_in_family(record)}
+
+
+def _opening(record: pd.DataFrame) -> np.ndarray:
+    """The shape of the first capacities, whatever their unit."""
+    capacity_ah = measured(record)[1]
+    first_ah = np.resize(capacity_ah[np.isfinite(capacity_ah)], MIN_CYCLES)
+    return first_ah / (first_ah[0] or 1)

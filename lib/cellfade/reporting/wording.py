@@ -6,19 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellfade.cells.cycle_table import cycles_by_flag
+from cellfade.cells.cycle_table import FULL_HEALTH, cycles_by_flag
 from cellfade.comparison.result import Comparison
+from cellfade.prognosis.benchmarking.conditions import MOST_SISTERS
 from cellfade.prognosis.forecasting.doubts import IGNORED_END
 from cellfade.prognosis.forecasting.outlook import Outlook
+from cellfade.prognosis.records.history import History
 from cellfade.prognosis.records.messages import amount, cycle_list
-from cellfade.reporting.backtest import OURS
+from cellfade.reporting.backtest import LIFE_ERROR, OURS
 from cellfade.reporting.subjects import Subject
 
 # Of the reader's notes, those that say nothing of the capacities.
 ROUTINE = re.compile(
-    r"sheet was not used|above the header|read as units|not a data file|: a summary|skipped .*\]: "
+    r"sheet\(s\) not used|above the header|read as units|not a data file|: a summary"
+    r"|skipped .*\]: "
 )
+# And those that put the answer in doubt.
+GRAVE = re.compile(r"^skipped|may count charges")
 _FAR_BETTER = 2  # a baseline's error is this many times smaller
+_FEW_RECORDS = 5  # a backtest on fewer is thin evidence
+_HIGH_PEAK = 1.05  # of the initial capacity
+_JUST_SHORT = 0.08  # of the initial capacity; a rating often differs from it by some percent
 _PAIR = re.compile(
     r"""--(column|unit) (?:"(\w+)=([^"]*)"|(\w+)=([^\s,;)]*?)(?=\.?(?:[\s,;)]|$)))"""
 )
@@ -73,7 +81,6 @@ def answer_for_one(subject: Subject) -> list[str]:
     assert subject.outlook
     outlook, history = subject.outlook, subject.outlook.history
     reference_ah = outlook.rated_ah or history.reference_ah
-    whole = "rated" if outlook.rated_ah else "initial"
     sisters = len(subject.sisters)
     basis = f"and on {counted(sisters, 'sister')}: aged cells of its kind." if sisters else "alone."
     ignores_the_end = any(warning.startswith(IGNORED_END) for warning in outlook.warnings)
@@ -81,15 +88,61 @@ def answer_for_one(subject: Subject) -> list[str]:
     lines = [
         _headline(outlook) + (caveat if ignores_the_end else ""),
         f"End of life means a lasting fall below {amount(outlook.threshold_ah, history.unit)}, "
-        f"which is {outlook.threshold_ah / reference_ah:.0%} of the {whole} capacity. The state of "
-        f"health (SOH), the share of that capacity which is left, was {_soh(outlook):.1f}% at "
+        f"which is a state of health (SOH) of {outlook.threshold_ah / reference_ah:.0%}. "
+        f"{_full_health([outlook])} The SOH was {_soh(outlook):.1f}% at "
         f"{history.cycle_unit} {history.cycle[-1]:.8g}.",
+        *_stopped_short(outlook, [history, *subject.sister_histories.values()]),
     ]
-    if outlook.status != "already passed" and not outlook.objections:
-        lines.append(f"The forecast rests on the cell's own record {basis}")
+    if subject.has_life_left:
+        by = f" It is by the method {outlook.method}." * (outlook.method != OURS)
+        lines.append(f"The forecast rests on the cell's own record {basis}{by}")
+    if subject.whole is not None and subject.is_sound and outlook.can_score(subject.whole):
+        score = outlook.score(subject.whole)
+        true_end = score["true_end_of_life"]
+        lines.append(
+            f"The record after {history.cycle_unit} {history.now:.8g} was hidden. The forecast "
+            f"missed it by {score['rmse_soh']:.2g} points of SOH, and it "
+            + (
+                f"shows the end of life at {history.cycle_unit} {true_end:.8g}."
+                if true_end
+                else "stops before the end of life."
+            )
+        )
     if warnings_of(subject):
         lines.append("Read the warnings below before you use this.")
     return lines
+
+
+def _full_health(outlooks: list[Outlook]) -> str:
+    """What 100% is."""
+    first, unit = outlooks[0], outlooks[0].history.unit
+    if first.rated_ah:
+        return f"Here 100% is the rated capacity, {amount(first.rated_ah, unit)}."
+    if unit in FULL_HEALTH:
+        return "The record is one of SOH, so it says itself what 100% is."
+    sizes = sorted((one.history.initial_ah, one.history.unit) for one in outlooks)
+    span = " to ".join(dict.fromkeys([amount(*sizes[0]), amount(*sizes[-1])]))
+    whose = "the" if len(outlooks) == 1 else "each cell's own"
+    return (
+        f"Here 100% is {whose} initial capacity, {span}: the largest of its first five capacities "
+        "that measure ageing."
+    )
+
+
+def _stopped_short(outlook: Outlook, histories: list[History]) -> list[str]:
+    """A test that was run to a share of the rating leaves its cells just above our threshold."""
+    if outlook.rated_ah or outlook.history.unit in FULL_HEALTH or outlook.objections:
+        return []
+    eol = outlook.threshold_ah / outlook.history.reference_ah
+    short = sum(0 <= one.present_ah / one.reference_ah - eol < _JUST_SHORT for one in histories)
+    if 2 * short <= len(histories):
+        return []
+    which = f"{short} of the {len(histories)} records stop" if histories[1:] else "the record stops"
+    return [
+        f"What counts as 100% matters here: {which} less than {100 * _JUST_SHORT:.0f} points "
+        f"above the threshold. If life ends at {eol:.0%} of the maker's rating, give that rating "
+        "with --rated-ah."
+    ]
 
 
 def _headline(outlook: Outlook) -> str:
@@ -135,10 +188,17 @@ def answer_for_many(subjects: list[Subject]) -> list[str]:
         first = outlooks[0]
         share = first.threshold_ah / (first.rated_ah or first.history.reference_ah)
         lines.append(
-            f"End of life means a lasting fall below {share:.0%} of the "
-            f"{'rated' if first.rated_ah else 'initial'} capacity, and the state of health (SOH) "
-            "is the share of that capacity which is left. Each cell is forecast with the others "
-            f"of its folder as sisters: cells of the same kind. Intervals are {first.level:.0%}."
+            f"End of life means a lasting fall below a state of health (SOH) of {share:.0%}. "
+            + _full_health(outlooks)
+        )
+        lines += _stopped_short(first, [one.history for one in outlooks])
+        most = max(len(one.sisters) for one in subjects)
+        chosen = ", first those whose names tell of the same test condition"
+        lines.append(
+            f"Each cell is forecast with up to {counted(most, 'sister')}: other cells of its kind"
+            f"{chosen * (most >= MOST_SISTERS)}. Intervals are {first.level:.0%}."
+            + f" The method is {first.method}."
+            * (first.method != OURS)
         )
     return lines
 
@@ -171,12 +231,20 @@ def row_of(subject: Subject) -> dict[str, Any]:
 
 def warnings_of(subject: Subject) -> list[str]:
     """Those of the forecast, and what the reader could not settle."""
-    flags, lines = cycles_by_flag(subject.cycles), list(subject.warnings)
+    flags = cycles_by_flag(subject.cycles) if "flags" in subject.cycles else {}
+    lines = list(subject.warnings)
     if cycles := flags.get("disputed_capacity"):
         lines.append(
             f"the file contradicts itself on the capacity of {cycle_list(cycles)}; "
             'see "What was read"'
         )
+    if subject.is_sound and (outlook := subject.outlook) and not outlook.rated_ah:
+        history = outlook.history
+        if (peak := history.capacity_ah.max() / history.reference_ah) > _HIGH_PEAK:
+            lines.append(
+                f"the capacity rises to {peak:.0%} of what counts as 100%, so the threshold may "
+                "be too low; --rated-ah says what 100% is"
+            )
     return lines
 
 
@@ -190,11 +258,58 @@ def backtest_verdict(table: pd.DataFrame) -> str:
         f"and its interval held {coverage:.0%} of them. The best baseline "
         f"({table.loc[rival, 'what it is']}) missed them by {errors[rival]:.2g}."
     )
-    if errors[OURS] > _FAR_BETTER * errors[rival]:
+    if is_outdone(table):
         verdict += " That is far better, so do not rely on the forecast alone."
     elif errors[OURS] > errors[rival]:
         verdict += " So on this evidence, the forecast is no better than that simple rule."
+    if LIFE_ERROR in table and np.isfinite(miss := table[LIFE_ERROR][OURS]):
+        verdict += (
+            f" On the {counted(table.attrs['ended'], 'sister')} whose end of life is on record, "
+            f"the forecast missed it by a median of {counted(int(miss), 'cycle')}."
+        )
     return verdict
+
+
+def is_outdone(table: pd.DataFrame) -> bool:
+    """Whether a baseline did far better in the backtest."""
+    return not table.empty and bool(table["mean"][OURS] > _FAR_BETTER * table["mean"].min())
+
+
+def backtest_method(table: pd.DataFrame, subjects: list[Subject]) -> str:
+    """How the backtest was made, and how to read its table."""
+    if table.empty:
+        return ""
+    records, first = table.attrs["records"], subjects[0].outlook
+    if table.attrs["on_sisters"]:
+        age = "the age of a cell that has life left"
+        if len(subjects) == 1 and first:
+            age = f"the cell's age, {first.history.cycle_unit} {first.history.now:.8g}"
+        text = (
+            f"The test is on {counted(records, 'sister')} that lived on. Each was cut at {age}, "
+            f"and forecast with the other sisters ({MOST_SISTERS} at most)."
+        )
+    else:
+        text = f"Each method forecast {counted(records, 'record')} from the first 40%, 60% and 80%."
+        if any(one.sisters and one.has_life_left for one in subjects):
+            text += " Too few sisters lived on for a test on them, which would say more."
+    text += (
+        " The errors are root-mean-square, in percentage points of SOH; coverage is the share of "
+        "the hidden cycles that lay within the interval."
+    )
+    if LIFE_ERROR in table:
+        text += " The life error is the median miss of the end of life, in cycles."
+    return text + " So few records are thin evidence." * (records < _FEW_RECORDS)
+
+
+def cautions(subjects: list[Subject]) -> list[str]:
+    """What no record can show."""
+    living = [one for one in subjects if one.has_life_left]
+    lines = ["A forecast assumes that the cell's use stays the same."] * bool(living)
+    if not all(one.sisters for one in living):
+        lines.append(
+            "Without sisters, nothing foretells a knee: the sudden faster fade late in life."
+        )
+    return lines
 
 
 def _interval(outlook: Outlook) -> str:
