@@ -22,6 +22,7 @@ PAGES = [
     *sorted(HOME.glob("docs/*.md")),
 ]
 COMMANDS = ["replicate", "site", "check", "fetch", "cycles", "forecast", "estimate", "benchmark"]
+COMMANDS += ["report"]
 
 
 def test_the_version_is_the_same_everywhere():

@@ -10,7 +10,7 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from cellfade.files.writing import writing_to
 from cellfade.prognosis.records.messages import cycle_list
 from cellfade.readers.cell import open_cell
 from cellfade.readers.options import Options
+from cellfade.value_rules import check_value
 
 JSON_FORMAT = 1
 _MARKED_JSON_FORMAT = 2  # for records that are not in Ah and whole cycles
@@ -160,6 +161,30 @@ def forecast(arguments: Namespace) -> None:
     _emit(outlook.table, summary, arguments.json, record)
 
 
+def report(arguments: Namespace) -> None:
+    from cellfade.prognosis.records.sisters import load_sisters
+    from cellfade.reporting.report import report_of
+    from cellfade.reporting.subjects import read_families
+    from cellfade.runner.supervision import guarded
+
+    names = ("eol", "rated_ah", "method", "seed", "level", "horizon")
+    settings = {name: getattr(arguments, name) for name in names}
+    for name, value in settings.items():
+        check_value(name, value)
+    path, sisters, options = arguments.path, arguments.sisters, _reading(arguments)
+    with _protected([path, *sisters], [arguments.out], prints=False):
+        families, aged = read_families(path, options), load_sisters(sisters, **options)
+    numbers = pd.concat(table[["cycle"]] for family in families for table in family.values())
+    numbers = numbers.drop_duplicates()
+    settings |= {name: _named_cycles(numbers, arguments, name) for name in ("leave_out", "keep")}
+    with guarded():
+        made = report_of(path, sisters, families, aged, settings, arguments.train, progress=True)
+        made = replace(made, papers=arguments.papers, budget=arguments.budget, advises_flags=True)
+        made.save(arguments.out)
+    warned = f", with {len(made.warnings)} warning(s)" * bool(made.warnings)
+    say(made.answer[0], f"The report is in {arguments.out}{warned}")
+
+
 def estimate(arguments: Namespace) -> None:
     from cellfade.prognosis.estimation.estimate import estimate as infer
     from cellfade.prognosis.estimation.estimate import hide_after
@@ -205,11 +230,13 @@ def benchmark(arguments: Namespace) -> None:
     settings = {
         name: value for name in names if (value := getattr(arguments, name, None)) is not None
     }
+    if settings.get("sisters") == "all":
+        settings["sisters"] = None
     settings |= _reading(arguments)
     tables = {name: arguments.out / f"{name}.csv" for name in BENCHMARK_TABLES}
     plot = arguments.out / BENCHMARK_PLOT
     with _protected([arguments.path], [*tables.values(), plot]), guarded():
-        result = scoring.benchmark(arguments.path, progress=True, **settings)
+        result = scoring.benchmark(arguments.path, **settings)
 
     def write_to(folder: Path) -> None:
         for name, path in tables.items():

@@ -85,25 +85,25 @@ def build_parser() -> argparse.ArgumentParser:
         "forecast", "forecast capacity, end of life and RUL", "cell.csv --sisters aged/*.csv"
     )
     _add_cell(add)
-    add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
-    add("--horizon", type=int, metavar="N", help="cycles ahead (default: three times the history)")
-    add(
-        "--keep",
-        type=_kept_ranges,
-        action="extend",
-        default=[],
-        metavar="CYCLES",
-        help="cycles that measure ageing however odd they look, such as 200-230, or all",
+    _add_outputs(add)
+    _add_forecasting(add)
+    _add_reading(add)
+
+    add = command(
+        "report", "write one HTML page on a cell or a folder of cells", "cell.csv --sisters aged"
     )
-    methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
-    methods += "sister-median, pso-svr+rehearsal, iwoa-svm+epsilon"
-    add("--method", default="cellfade", metavar="M", help=methods)
+    _add_cell(add, "a file or folder of one cell or of many, or a name like B0005")
+    add("--out", type=Path, default="report.html", metavar="FILE", help="default: %(default)s")
+    add("--papers", action="store_true", help="also run the five papers' methods")
+    add("--budget", type=_budget, default=1.0, help="share of their iterations (default: 1)")
+    _add_forecasting(add)
     _add_reading(add)
 
     add = command(
         "estimate", "estimate the SOH of cycles without a measured capacity", "cell.csv --train 100"
     )
     _add_cell(add)
+    _add_outputs(add)
     add("--features", nargs="+", metavar="NAME", help="the candidate columns")
     _add_reading(add)
 
@@ -121,7 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--forecasters", nargs="*", metavar="M", help="default: all; no names for none")
     add("--estimators", nargs="*", metavar="M", help="default: all; no names for none")
     add("--cuts", type=int, default=5, help="forecasts per cell (default: 5)")
-    add("--sisters", type=int, metavar="N", help="drawn from the family per cut (default: all)")
+    add("--sisters", type=_count_or_all, metavar="N", help="at random, or all (default: 20 alike)")
     add(
         "--folds", type=int, default=10, help="groups of cells held out for estimates (default: 10)"
     )
@@ -134,10 +134,8 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_cell(add: Any) -> None:
-    add(
-        "path", type=Path, metavar="PATH", help="a file or folder of one cell, or a name like B0005"
-    )
+def _add_cell(add: Any, path: str = "a file or folder of one cell, or a name like B0005") -> None:
+    add("path", type=Path, metavar="PATH", help=path)
     add(
         "--sisters",
         action=_Paths,
@@ -158,6 +156,25 @@ def _add_cell(add: Any) -> None:
     add("--rated-ah", type=float, metavar="AH", help="100%% SOH (default: the initial capacity)")
     add("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
     add("--seed", type=_seed, default=0)
+
+
+def _add_forecasting(add: Any) -> None:
+    add("--eol", type=float, default=0.8, help="end of life as a share of capacity (default: 0.8)")
+    add("--horizon", type=int, metavar="N", help="cycles ahead (default: three times the history)")
+    add(
+        "--keep",
+        type=_kept_ranges,
+        action="extend",
+        default=[],
+        metavar="CYCLES",
+        help="cycles that measure ageing however odd they look, such as 200-230, or all",
+    )
+    methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
+    methods += "sister-median, pso-svr+rehearsal, iwoa-svm+epsilon"
+    add("--method", default="cellfade", metavar="M", help=methods)
+
+
+def _add_outputs(add: Any) -> None:
     add("--plot", type=_picture, metavar="FILE", help="a .png, .pdf or .svg file")
     add("--json", action="store_true", help="print JSON instead of CSV")
 
@@ -200,6 +217,12 @@ def _cycle_ranges(text: str) -> list[tuple[int, int]]:
 
 def _kept_ranges(text: str) -> Sequence[tuple[float, float]]:
     return [(-math.inf, math.inf)] if text == "all" else _cycle_ranges(text)
+
+
+def _count_or_all(text: str) -> int | str:
+    with suppress(ValueError):
+        return text if text == "all" else int(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor all")
 
 
 def _seed(text: str) -> int:
