@@ -144,6 +144,7 @@ def test_the_figure_shows_the_end_of_training_only_on_the_same_cell():
         "load_cell": ["B0005"],
         "load_sisters": [[]],
         "minimize": [sum, [(0, 1)]],
+        "origin_bias": [{"a": "gwo"}],
         "paper_model": ["PSO-SVR"],
         "read_cell": ["B0005"],
         "read_cells": ["B0005"],

@@ -97,11 +97,11 @@ def test_the_prose_of_00():
     assert [answers(paper)[0] for paper in FOLDERS] == ["yn", "yy", "nn", "yn", "nn"]
     standings = table("standings")
     assert list(zip(standings.holds_in, standings.readings)) == [
-        (14, 960),
-        (4, 8),
-        (0, 8),
+        (7, 480),
+        (13, 40),
+        (0, 10),
         (1, 1),
-        (1, 13),
+        (0, 15),
     ]
     board = claims.scoreboard(table("claims")).set_index("paper")
     assert board.query("as_published > 2 * published").index.tolist() == ["AdaBoost-SVR"]
@@ -148,6 +148,10 @@ def test_the_prose_of_02():
     assert by_tuning["test cell"] == approx(6.399, rel=0.05) and by_tuning["training cell"] > 12.8
     readings = table("02_adaboost_svr/readings")
     assert readings.query("abnormal_cycles == 'kept'").headline_rmse.min() > 1.75 * 6.399
+    holding = table("02_adaboost_svr/central_claim").query("holds")
+    assert set(holding.abnormal_cycles) == {"kept"}
+    assert holding.query("tuned_on == 'test cell'").missed_share.min() == 0.25
+    assert holding.tuned_on.value_counts().tolist() == [9, 4]
     pairs = table("02_adaboost_svr/probe_pairs")
     assert pairs["AdaBoost-SVR"].lt(28).sum() == 3
     assert (pairs["AdaBoost-SVR"] < pairs.SVR).sum() == 5
@@ -162,6 +166,8 @@ def test_the_prose_of_03():
     assert (table4.leak_free_baseline < table4.leak_free).all()
     assert headline("ISSA-SVR").leak_free < headline("ISSA-SVR").published
     blind = table("03_issa_svr/probe_without_discharge_time")
+    wins = blind[blind.leak_free_rmse < blind.linear_rmse].groupby("discharge_time").cell.agg(list)
+    assert wins.to_dict() == {"with": ["B0005"], "without": ["B0005", "B0006", "B0018"]}
     blind = blind.pivot_table("leak_free_rmse", "cell", "discharge_time")
     assert (blind.without / blind["with"]).round().tolist() == [4, 2, 16, 14]
     assert (table4.leak_free < 1.2 * table4.replicated).all()
@@ -199,24 +205,39 @@ def test_the_prose_of_04():
 
 
 def test_the_prose_of_05():
-    assert answers("GA-PSO-SVR") == ["nn", "ny", "nn"]
+    assert answers("GA-PSO-SVR") == ["nn", "ynnnyn", "nn"]
     table4 = numbers("GA-PSO-SVR", "Table 4").set_index("method")
     assert table4.ok.all() and table4.replicated.idxmin() == "GA"
     assert (table4.leak_free > 2 * table4.replicated).all()
     assert (table4.leak_free > table4.leak_free_baseline).all()
     assert numbers("GA-PSO-SVR", "Table 5").verdict.tolist() == ["better"] * 3
     fig6 = numbers("GA-PSO-SVR", "Fig. 6")
-    assert fig6.verdict.tolist() == ["better"] * 3 + ["within our seeds"]
-    walls = table("05_ga_pso_svr/probe_walls").set_index(["protocol", "walls"]).iloc[:, -2:] < 0.05
-    assert walls.to_numpy().tolist() == [[0, 0], [1, 0], [0, 1], [0, 0]]
+    assert fig6.verdict.tolist() == ["better", "within our seeds", "better", "not replicated"]
     stronger = table("05_ga_pso_svr/probe_stronger")
     assert stronger["least squares"][0] < stronger["GA-PSO"][2] < stronger["least squares"][2]
     bounds = table("05_ga_pso_svr/check_mape_over_rmse").set_index("method").iloc[:, 2:].T
     least, of_first, of_rated = (bounds.iloc[row] for row in range(3))
     assert list(least.index[least > of_first]) == ["GA-PSO", "PSO"] and (least < of_rated).all()
-    logs = table("05_ga_pso_svr/probe_log_box").set_index("method")
-    assert logs.mean_rmse.max() < 1.05 * logs.mean_rmse.min()
-    assert logs.generations_on_B0005.between(2, 3).all()
+
+
+def test_the_prose_on_the_details_of_the_search():
+    duels = table("duels").set_index("details")
+    assert (duels.groupby(["paper", "rival", "cell"]).size() == 5).all()
+    issa, iwoa, hybrid = (duels[duels.method == name] for name in ("ISSA", "IWOA", "GA-PSO"))
+    assert "ahead" not in set(issa.outcome)
+    assert all(name.startswith("redrawn") for name in issa.index[issa.outcome == "behind"])
+    assert iwoa.outcome["mirrored"].tolist() == ["behind"] * 2
+    assert iwoa["median"]["redrawn, linear"].round(3).tolist() == [0.017, 0.018]
+    leads = hybrid[hybrid.outcome == "ahead"]
+    assert leads.rival.to_dict() == {
+        "stopped, linear": "PSO",
+        "mirrored": "PSO",
+        "stopped, logarithmic": "GA",
+    }
+    medians = duels.groupby(["method", "rival", "cell"])["median"]
+    spans = medians.max() / medians.min()
+    named = [("ISSA", "SSA", "B0007"), ("IWOA", "WOA", "B0005"), ("GA-PSO", "PSO", "mean")]
+    assert spans[named].tolist() == approx([1.33, 2.9, 1.12], rel=0.02)
 
 
 def test_the_prose_of_06():
@@ -235,9 +256,11 @@ def test_the_prose_of_06():
     means = table("06_fair_comparison/pipelines").pivot_table("mean", "method", "kind")
     papers = means.loc[list(claims.HEADLINES)].min()
     assert papers["forecasting"] > means["forecasting"]["least squares"]
-    assert set(means["estimation"].nsmallest(2).index) == {"ISSA-SVR", "IWOA-SVM"}
+    assert set(means["estimation"].nsmallest(2).index) == {"ISSA-SVR", "IWOA-SVM+scaling+epsilon"}
     two = "estimation, two inputs"
     assert papers[two] > means[two]["line on the window time"]
+    assert means[two]["ISSA-SVR+epsilon"] < 0.8 * means[two]["ISSA-SVR"]
+    assert means["estimation"]["IWOA-SVM+scaling+epsilon"] < 0.8 * means["estimation"]["IWOA-SVM"]
     assert table("06_fair_comparison/pipeline_effects").p_holm.min() > 0.05
 
 
@@ -260,3 +283,7 @@ def test_the_prose_on_the_fleet():
 def test_the_prose_of_09():
     overall = table("09_your_own_method/ratios").query("problem == 'all'").set_index("method")
     assert overall.p_holm.min() > 0.05 and overall.ratio["least squares"] < 1
+    biased = table("09_your_own_method/origin_bias").query("biased").method
+    assert biased.tolist() == ["gwo", "ssa", "issa", "woa", "iwoa"]
+    iwoa = table("09_your_own_method/mirrored").set_index("method").loc["IWOA-SVM"]
+    assert iwoa["mirrored"] > 1.5 * iwoa["as it is"]

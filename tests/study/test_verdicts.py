@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cellfade.study import claims
-from cellfade.study.standing import fitting_as_well, standing
+from cellfade.study.standing import fitting_as_well, standing, without_idle_choices
 from cellfade.study.verdicts import effects, holm, p_lower, verdict, verdict_over_seeds
 
 
@@ -97,3 +97,10 @@ def test_which_readings_fit_about_as_well():
     close = ranked.assign(distance=[0.001, 0.09, 0.11])
     assert [len(fitting_as_well(one)) for one in (ranked, close)] == [2, 2]
     assert len(fitting_as_well(close, "correlation")) == 1
+
+
+def test_a_choice_without_an_effect_does_not_count():
+    tried = pd.DataFrame({"C": [1, 1, 2, 2], "idle": ["a", "b"] * 2, "rmse": [3.0, 3.0, 4.0, 4.0]})
+    kept = {"C": 1, "idle": "b"}
+    assert without_idle_choices(tried, kept, ["rmse"]).index.tolist() == [1, 3]
+    assert len(without_idle_choices(tried.assign(rmse=[3, 3, 4, 5]), kept, ["rmse"])) == 4

@@ -47,9 +47,10 @@ def join_flags(faults: dict[str, np.ndarray]) -> list[str]:
 def flagged(table: pd.DataFrame, flags: Iterable[str]) -> pd.Series:
     """Which rows carry any of these flags."""
     wanted = set(flags)
-    texts = table["flags"].fillna("") if "flags" in table else [""] * len(table)
-    found = [not wanted.isdisjoint(text.split(";")) for text in texts]
-    return pd.Series(found, index=table.index, dtype=bool)
+    if "flags" not in table:
+        return pd.Series(False, index=table.index)
+    texts = table["flags"].dropna().unique()
+    return table["flags"].isin([text for text in texts if wanted.intersection(text.split(";"))])
 
 
 def capacity_unit(table: object) -> str:

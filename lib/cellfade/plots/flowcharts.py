@@ -49,7 +49,7 @@ def flowchart(
 
 def _box(axes: Any, x: int, y: int, text: str) -> None:
     corner, size = (x - _HALF_WIDTH, y - _HALF_HEIGHT), (2 * _HALF_WIDTH, 2 * _HALF_HEIGHT)
-    rounding = {"boxstyle": "round,pad=0,rounding_size=0.02", "mutation_aspect": 4}
+    rounding: dict[str, Any] = {"boxstyle": "round,pad=0,rounding_size=0.02", "mutation_aspect": 4}
     axes.add_patch(FancyBboxPatch(corner, *size, fc=_FILLS[x], ec=_INK, lw=0.8, **rounding))
     axes.text(x, y, fill(text, _LETTERS_PER_LINE), ha="center", va="center", fontsize=7.5)
 
