@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 
-from cellfade import InputError, benchmark, compare, load_cell
+from cellfade import InputError, benchmark, compare, load_cell, paper_model
 from cellfade.papers.problems import PROBLEMS
 from cellfade.paths import HOME
 from cellfade.study import claims
@@ -135,9 +135,17 @@ def test_features_take_the_place_of_the_papers_inputs():
     names = list(cells["cell 80"].columns.drop(["cycle", "capacity_ah", "flags"], errors="ignore"))
     without, own = (compare(cells=cells, features=one, **TINY) for one in (None, names))
     assert without.skipped.problem.nunique() == 3 and own.skipped.empty and not own.shortfalls()
-    assert "got yours" in own.note
+    assert "features: plateau_s, noise" in own.note
     assert "ISSA-SVR skips cell 80, cell 90: lacks" in without.to_latex()
     assert "IWOA-SVM ran on 2 cells: cell 80, cell 90" in without.to_latex()
+
+
+def test_a_papers_model_gets_the_budget_and_may_go_without_the_discharge_time():
+    same = {"same": paper_model("ISSA-SVR")}
+    found = compare(same, "ISSA-SVR", "B0005", features=["cycle", "window_time_s"], **TINY)
+    columns = ["rmse", "evaluations"]
+    assert rows(found, "same")[columns].equals(rows(found, "ISSA-SVR")[columns])
+    assert "in disguise" not in found.note
 
 
 def test_a_cell_counts_once_in_the_ratios(result):

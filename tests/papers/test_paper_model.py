@@ -75,6 +75,12 @@ def test_forecast_runs_the_same_method(name):
         assert outlook.table.capacity_ah.to_numpy() == approx(model.predict(WHOLE[80:]))
 
 
+def test_the_order_of_a_cells_rows_does_not_matter_and_its_features_can_be_named():
+    model = fitted("ISSA-SVR")
+    other = fitted("ISSA-SVR", PAST.sample(frac=1, random_state=0), features=model.features_)
+    assert np.array_equal(other.predict(LATER), model.predict(LATER))
+
+
 def test_a_variant_has_a_name_of_its_own():
     epsilons = [fitted(name).best_params_["epsilon"] for name in ("issa-svr", "ISSA-SVR+epsilon")]
     assert epsilons[0] == 0.005 != epsilons[1]

@@ -171,6 +171,8 @@ def test_the_prose_of_03():
     blind = blind.pivot_table("leak_free_rmse", "cell", "discharge_time")
     assert (blind.without / blind["with"]).round().tolist() == [4, 2, 16, 14]
     assert (table4.leak_free < 1.2 * table4.replicated).all()
+    stronger = table("03_issa_svr/probe_stronger").set_index("leak-free variant")
+    assert len(stronger) == 3 and not (stronger < stronger.iloc[0]).all(axis=1).any()
     assert table("03_issa_svr/check_mae_over_mape").possible.value_counts().tolist() == [7, 6]
     assert (table("03_issa_svr/probe_memory")["p (ISSA leads if below 0.05)"] < 0.05).tolist() == [
         0,
@@ -212,7 +214,7 @@ def test_the_prose_of_05():
     assert (table4.leak_free > table4.leak_free_baseline).all()
     assert numbers("GA-PSO-SVR", "Table 5").verdict.tolist() == ["better"] * 3
     fig6 = numbers("GA-PSO-SVR", "Fig. 6")
-    assert fig6.verdict.tolist() == ["better", "within our seeds", "better", "not replicated"]
+    assert fig6.verdict.tolist() == ["better"] * 3 + ["within our seeds"]
     stronger = table("05_ga_pso_svr/probe_stronger")
     assert stronger["least squares"][0] < stronger["GA-PSO"][2] < stronger["least squares"][2]
     bounds = table("05_ga_pso_svr/check_mape_over_rmse").set_index("method").iloc[:, 2:].T
@@ -234,10 +236,10 @@ def test_the_prose_on_the_details_of_the_search():
         "mirrored": "PSO",
         "stopped, logarithmic": "GA",
     }
-    medians = duels.groupby(["method", "rival", "cell"])["median"]
+    medians = duels.drop("mirrored").groupby(["method", "rival", "cell"])["median"]
     spans = medians.max() / medians.min()
     named = [("ISSA", "SSA", "B0007"), ("IWOA", "WOA", "B0005"), ("GA-PSO", "PSO", "mean")]
-    assert spans[named].tolist() == approx([1.33, 2.9, 1.12], rel=0.02)
+    assert spans[named].tolist() == approx([1.33, 2.1, 1.12], rel=0.02)
 
 
 def test_the_prose_of_06():
@@ -285,5 +287,5 @@ def test_the_prose_of_09():
     assert overall.p_holm.min() > 0.05 and overall.ratio["least squares"] < 1
     biased = table("09_your_own_method/origin_bias").query("biased").method
     assert biased.tolist() == ["gwo", "ssa", "issa", "woa", "iwoa"]
-    iwoa = table("09_your_own_method/mirrored").set_index("method").loc["IWOA-SVM"]
-    assert iwoa["mirrored"] > 1.5 * iwoa["as it is"]
+    errors = table("09_your_own_method/mirrored").set_index("method")[["as it is", "mirrored"]]
+    assert errors.idxmin().tolist() == ["IWOA-SVM", "WOA"]

@@ -170,7 +170,7 @@ def _add_forecasting(add: Any) -> None:
         help="cycles that measure ageing however odd they look, such as 200-230, or all",
     )
     methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
-    methods += "sister-median, pso-svr+rehearsal, iwoa-svm+epsilon"
+    methods += "sister-median, pso-svr+rehearsal, iwoa-svm+epsilon, iwoa-svm+scaling+epsilon"
     add("--method", default="cellfade", metavar="M", help=methods)
 
 

@@ -12,6 +12,7 @@ from cellfade.cells.cycle_table import FULL_HEALTH, capacity_unit
 from cellfade.datasets import CELLS, RATED_AH, load_cell
 from cellfade.errors import InputError
 from cellfade.papers import pso_svr
+from cellfade.papers.issa_svr import with_window_time
 from cellfade.papers.paper import Paper, spend
 from cellfade.papers.rows import MOST_ROWS, Cell, well_charged
 from cellfade.papers.task import Task
@@ -52,6 +53,7 @@ def cases_of(
 ) -> tuple[list[Case], list[dict[str, str]]]:
     """The cases on these cells or, without any, on the paper's own; and those that are skipped."""
     own = cells or [Cell.stored(name) for name in problem.cells]
+    own = [cell._replace(table=with_window_time(cell.table)) for cell in own]
     make_task = problem.make_task
     if features and not problem.forecasts:
         make_task = partial(make_task, features=features)
@@ -61,7 +63,7 @@ def cases_of(
             teachers = []
             if problem.trained_on:
                 teachers = [
-                    _teacher(make_task, own, place) if cells else Cell.stored(problem.trained_on)
+                    _teacher(make_task, own, place) if cells else _stored(problem.trained_on)
                 ]
             task = make_task(cell, *teachers)
         except InputError as reason:
@@ -70,6 +72,10 @@ def cases_of(
         cases.append(_case(problem, cell, task))
         report += _notes(problem, cell, task, teachers)
     return cases, skipped
+
+
+def _stored(name: str) -> Cell:
+    return Cell(name, with_window_time(load_cell(name)), RATED_AH, True)
 
 
 def with_borrowed_settings(

@@ -11,6 +11,7 @@ from cellfade.comparison.contest import CONSTANT, RANDOM_SEARCH
 from cellfade.errors import InputError, listing
 from cellfade.optimizers import METHODS
 from cellfade.papers.baselines import BASELINES
+from cellfade.papers.issa_svr import with_window_time
 from cellfade.papers.problems import PROBLEMS
 from cellfade.papers.rows import offered_columns
 
@@ -46,6 +47,7 @@ def _is_optimizer(function: Any) -> bool:
 
 
 def check_columns(features: list[str], tables: list[pd.DataFrame]) -> None:
+    tables = list(map(with_window_time, tables))
     if absent := [name for name in features if not any(name in table for table in tables)]:
         raise InputError(f"features: no cell has {listing(absent)}; only {offered_columns(tables)}")
 

@@ -43,7 +43,7 @@ def contest(
     rows = [own]
     for label, method in {**methods, RANDOM_SEARCH: "random"}.items():
         if hasattr(method, "fit"):
-            run = partial(_regress, method, case.task, seed)
+            run = partial(_regress, method, case.task, seed, budget)
             rows.append(_row(case, label, "regressor", LEAK_FREE, run))
         elif own["reason"]:
             rows.append(own | {"method": label, "kind": "optimizer"})
@@ -92,11 +92,11 @@ def _rival(optimizer: Any, evaluations: int, seed: int) -> dict[str, Any]:
     return search | {"random_state": seed}
 
 
-def _regress(regressor: Any, task: Task, seed: int) -> dict[str, Any]:
+def _regress(regressor: Any, task: Task, seed: int, budget: float) -> dict[str, Any]:
     """On inputs and a target that are mapped to [0, 1] by the training rows, as the SVRs' are."""
     model = clone(regressor)
-    if isinstance(model, PaperModel):  # it scales by itself, and runs with every seed
-        fit, tuner = model.set_params(random_state=seed).solve(task)
+    if isinstance(model, PaperModel):  # it scales by itself, and gets the seed and budget of all
+        fit, tuner = model.set_params(random_state=seed, budget=budget * model.budget).solve(task)
         return {"predicted": fit.predicted, "evaluations": tuner.n_evaluations_}
     parameters = model.get_params()
     unseeded = [k for k, v in parameters.items() if k.endswith("random_state") and v is None]

@@ -48,7 +48,7 @@ def ratios_figure(by_cell: pd.DataFrame, ratios: pd.DataFrame, note: str) -> Fig
     for kind, colour in _COLOUR_OF_KIND.items():
         if kind in kinds.values():
             axes.plot([], [], "s", color=colour, label=kind)
-    add_note(figure, note)
+    add_note(figure, literal(note))
     return figure
 
 
@@ -78,7 +78,7 @@ def predictions_figure(rows: pd.DataFrame, training: pd.DataFrame, note: str) ->
         unit = own["unit"].iloc[0]
         quantity = _QUANTITIES.get(unit, f"Capacity ({unit})")
         axes.set(title=f"{problem}\n{_label(cell)}", xlabel="Cycle", ylabel=quantity)
-    add_note(figure, note)
+    add_note(figure, literal(note))
     return figure
 
 
@@ -102,7 +102,7 @@ def bias_figure(table: pd.DataFrame, summary: pd.DataFrame, limit: float, note: 
     axes.set_yticks(range(len(methods)), [_label(method) for method in methods])
     axes.set(ylim=(len(methods) - 0.5, -0.5))
     axes.set(xlabel="Error with the lowest point shifted ÷ error with it at the origin")
-    add_note(figure, note)
+    add_note(figure, literal(note))
     return figure
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from cellfade.plots.style import Figure
 
 ALL_PROBLEMS = "all"
+_NOTE_WIDTH = 110  # letters across a figure
 _KEYS = ["problem", "cell", "method", "protocol"]
 
 
@@ -81,7 +83,8 @@ class Comparison:
 
     @property
     def _inputs_note(self) -> str:
-        note = "\nThe problems with features got yours, not the papers'." * bool(self.features)
+        own = fill(f"In place of the papers' features: {listing(self.features)}.", _NOTE_WIDTH)
+        note = f"\n{own}" * bool(self.features)
         papers = [PROBLEMS[name] for name in self.runs["problem"].unique()]
         if names := [
             paper.name

@@ -21,12 +21,15 @@ _COLUMNS = ("cycle", *map(passing_column, ISSA_WINDOW_V), "discharge_time_s")
 _SYMBOLS = {"window_time_s": "charge_s", "discharge_time_s": "discharge_s"}
 
 
+def with_window_time(table: pd.DataFrame) -> pd.DataFrame:
+    """With how long each charge takes to cross the window of voltage, if the table can tell."""
+    if "window_time_s" in table or not all(passing_column(v) in table for v in ISSA_WINDOW_V):
+        return table
+    return table.assign(window_time_s=window_time_s(table, *ISSA_WINDOW_V))
+
+
 def _inputs(table: pd.DataFrame) -> pd.DataFrame:
-    """The window time is how long the charge takes to cross the window of voltage."""
-    return table[["cycle"]].assign(
-        window_time_s=window_time_s(table, *ISSA_WINDOW_V),
-        discharge_time_s=table["discharge_time_s"],
-    )
+    return with_window_time(table)[["cycle", *_SYMBOLS]]
 
 
 def issa_task(cell: Cell, features: Sequence[str] = ()) -> Task:

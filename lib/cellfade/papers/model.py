@@ -16,6 +16,7 @@ from cellfade.cells.cycle_table import UNSOUND_CHARGE, UNSOUND_DISCHARGE, flagge
 from cellfade.errors import InputError, listing
 from cellfade.models.swarm_svr import SwarmSVR
 from cellfade.optimizers.plain_function import Optimizer
+from cellfade.papers.issa_svr import with_window_time
 from cellfade.papers.problems import paper_named
 from cellfade.papers.rows import (
     FEWEST_TRAINING_ROWS,
@@ -100,7 +101,7 @@ class PaperModel(RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        name: str = "ISSA-SVR",
+        name: str,
         features: Sequence[str] | None = None,
         optimizer: str | Optimizer | None = None,
         random_state: int | np.random.RandomState | None = 0,
@@ -116,9 +117,12 @@ class PaperModel(RegressorMixin, BaseEstimator):
         self.settings = settings
 
     def fit(self, X: pd.DataFrame, y: ArrayLike) -> Self:
-        """Tune and fit on the rows of a cycle table, which must be in time order."""
+        """Tune and fit on a cycle table. Without cycle numbers, its rows must be in time order."""
         paper, inputs = paper_named(self.name), self._inputs(X)
         target = _as_target(y, len(X))
+        if "cycle" in X and X["cycle"].is_unique:  # one cell, which may have been shuffled
+            order = np.argsort(X["cycle"].to_numpy())
+            X, inputs, target = X.iloc[order], inputs.iloc[order], target[order]
         is_whole = inputs.notna().all(axis=1).to_numpy() & np.isfinite(target)
         unsound = (flagged(X, paper.unsound) | (flagged(X, _UNSOUND) & ~is_whole)).to_numpy()
         _refuse_empty(X[~unsound], self._columns(X)[~unsound].assign(y=target[~unsound]))
@@ -165,7 +169,12 @@ class PaperModel(RegressorMixin, BaseEstimator):
     def solve(self, task: Task) -> tuple[Fit, SwarmSVR]:
         """The method on a task's own rows and inputs, as `compare` and `benchmark` run it."""
         if self.features is not None:
-            require(task.X, names := checked_features(self.features, allow_capacity=True))
+            names = checked_features(self.features, allow_capacity=True)
+            if absent := [name for name in names if name not in task.X]:
+                raise InputError(
+                    f"the task's inputs are {listing(list(task.X))}, without {listing(absent)}; "
+                    "compare(features=...) gives a task others"
+                )
             task = task.using(names)
         seed = self._seed()
         own_search = {"optimizer": self.optimizer, "random_state": seed} if self.optimizer else {}
@@ -208,6 +217,7 @@ class PaperModel(RegressorMixin, BaseEstimator):
             raise InputError(f"X must be a cycle table, as a DataFrame; not {type(X).__name__}")
         paper = paper_named(self.name)
         names = checked_features(self.features, paper.trained_on is not None) or paper.columns
+        X = with_window_time(X)
         try:
             require(X, names)
         except InputError as reason:

@@ -122,7 +122,8 @@ def duels_figure(duels: pd.DataFrame) -> Figure:
     axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5))
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
-    add_note(figure, "Medians over the seeds; lower is better. Every search saw the test data.")
+    note = "Medians over the seeds; lower is better. Every search saw the test data.\n"
+    add_note(figure, f"{note}A tiny lead can be significant if it is steady, and a large one not.")
     return figure
 
 

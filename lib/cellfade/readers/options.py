@@ -30,6 +30,7 @@ def checked_options(options: Mapping[str, Any]) -> Options:
     for name in options:
         if name not in known:
             raise TypeError(
-                f"unexpected keyword argument {name!r}; the readers take {', '.join(known)}"
+                f"unexpected keyword argument {name!r}; beside the function's own arguments, "
+                f"it takes the reader's options: {', '.join(known)}"
             )
     return Options(**options)

@@ -75,7 +75,7 @@ def reach(own: pd.DataFrame) -> str:
     side = "inside" if low <= float(printed) <= high else "outside"
     which = f"has {nearest['change']}" if nearest["change"] else "is one run of our reconstruction"
     return (
-        f"Over {len(own)} interpretations, our values range from {_value(low)} to {_value(high)}; "
+        f"Over the interpretations, our values range from {_value(low)} to {_value(high)}; "
         f"the published {printed} lies {side}. The nearest, {rounded(nearest['ours'])} "
         f"({verdict(kind, printed, nearest['ours'])}), {which}."
     )
