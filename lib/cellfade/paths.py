@@ -36,3 +36,9 @@ def fleet_folder() -> Path:
     """Where the fleet's files are expected: CELLFADE_FLEET, else beside NASA's."""
     chosen = os.environ.get("CELLFADE_FLEET")
     return Path(chosen).expanduser().resolve() if chosen else raw_folder() / "fleet"
+
+
+def severson_folder() -> Path:
+    """Where Severson's curves are expected: CELLFADE_SEVERSON, else beside NASA's files."""
+    chosen = os.environ.get("CELLFADE_SEVERSON")
+    return Path(chosen).expanduser().resolve() if chosen else raw_folder() / "severson"

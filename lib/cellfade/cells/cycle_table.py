@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade.cells.curves import Curve, Cycle, Limits
-from cellfade.cells.features import charge_features, discharge_features
+from cellfade.cells.features import charge_features, discharge_curve, discharge_features
 
 UNSOUND_CHARGE = ("no_charge", "partial_charge", "faulty_charge")
 UNSOUND_DISCHARGE = ("partial_discharge", "faulty_discharge", "pulse_test", "disputed_capacity")
@@ -30,7 +30,9 @@ _WHOLE_SECOND_CHARGE = 0.95
 def cycle_table(cycles: list[Cycle], limits: Limits) -> pd.DataFrame:
     """One row per discharge: cycle, capacity_ah, the features and flags."""
     table = pd.DataFrame(
-        discharge_features(cycle.discharge, limits) | charge_features(cycle.charge, limits)
+        discharge_features(cycle.discharge, limits)
+        | charge_features(cycle.charge, limits)
+        | discharge_curve(cycle.discharge, limits)
         for cycle in cycles
     )
     table.insert(0, "cycle", np.arange(1, len(table) + 1))

@@ -1,5 +1,7 @@
 """The features of one charge and of one discharge. docs/data.md defines each."""
 
+import re
+
 import numpy as np
 
 from cellfade.cells.curves import SECONDS_PER_HOUR, Curve, Limits
@@ -39,6 +41,8 @@ DISCHARGE_FEATURES = [
 
 GRID_STEP_V = 0.05
 GRID_POINTS = 15
+DISCHARGE_STEP_V = 0.1
+_WIDEST_CELL_V = 5.0  # a wider window is a pack's, and would take hundreds of columns
 # Slopes span this long, so that they measure the cell and not the sampling rate.
 SLOPE_SPAN_S = 30.0
 # A held voltage jitters just under its set point.
@@ -53,6 +57,34 @@ def voltage_grid(upper_v: float) -> np.ndarray:
 def passing_column(voltage_v: float) -> str:
     """The column that holds the time at which the charge passes this voltage."""
     return f"time_to_{voltage_v:.2f}v_s"
+
+
+def discharge_grid(lower_v: float, upper_v: float) -> np.ndarray:
+    """The multiples of 0.1 V inside the window, falling. At its ends they would say nothing new."""
+    if upper_v - lower_v > _WIDEST_CELL_V:
+        return np.empty(0)
+    low, high = np.round(np.array([lower_v, upper_v]) / DISCHARGE_STEP_V, 6)
+    return np.arange(np.ceil(high) - 1, np.floor(low), -1) * DISCHARGE_STEP_V
+
+
+def discharged_column(voltage_v: float) -> str:
+    """The column that holds the charge that a discharge has given when it falls to this voltage."""
+    return f"discharged_to_{voltage_v:.2f}v_ah"
+
+
+def is_discharged_column(name: object) -> bool:
+    return bool(re.fullmatch(r"discharged_to_-?[\d.]+v_ah", str(name)))
+
+
+def discharge_curve(discharge: Curve, limits: Limits) -> dict[str, float]:
+    """The charge given at every 0.1 V: NaN below the voltage at which it ended."""
+    grid_v, on = discharge_grid(limits.lower_v, limits.upper_v), discharge.under_load
+    if on.sum() < 2:
+        return dict.fromkeys(map(discharged_column, grid_v), np.nan)
+    mean_a = -(discharge.current_a[1:] + discharge.current_a[:-1]) / 2
+    given_as = np.concatenate([[0.0], np.cumsum(mean_a * np.diff(discharge.time_s))])
+    given_ah, rising_v = given_as[on] / SECONDS_PER_HOUR, -discharge.voltage_v[on]
+    return {discharged_column(v): _passing_time(given_ah, rising_v, -v) for v in grid_v}
 
 
 def charge_features(charge: Curve | None, limits: Limits) -> dict[str, float]:

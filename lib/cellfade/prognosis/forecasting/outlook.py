@@ -1,7 +1,8 @@
 """`forecast`: the capacity ahead, the end of life and the RUL, each with an interval."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from cellfade import metrics
 from cellfade.errors import InputError
 from cellfade.prognosis.forecasting.band import Band, add_regeneration, allow_for_odd_end
 from cellfade.prognosis.forecasting.doubts import doubts_about, jumps_over_gaps
+from cellfade.prognosis.forecasting.early_life.learning import learn_life
+from cellfade.prognosis.forecasting.early_life.retiming import retimed
 from cellfade.prognosis.forecasting.fitted import Numbers
 from cellfade.prognosis.forecasting.from_sisters import sister_forecast
 from cellfade.prognosis.forecasting.objections import objections_to
@@ -25,6 +28,8 @@ MAX_HORIZON = 1_000_000
 _DEFAULT_SPANS = 3
 _MOST_STRAIGHT_SPANS = 20
 _PAST_THE_LINE = 1.25  # how far the default horizon goes, in RULs by a straight line
+_PAST_THE_LEARNT = 1.5  # and in latest lives by the features
+_NAMED = 3  # features
 _CURVES = ("capacity_ah", "lower_ah", "upper_ah")
 
 
@@ -50,6 +55,8 @@ class Outlook:
     keep: Keep = ()
     rated_ah: float | None = None  # 100% SOH, unless that is the history's reference
     objections: tuple[str, ...] = ()  # those of the warnings by which the forecast means nothing
+    features: tuple[str, ...] = ()  # the columns that its life was learnt from, most telling first
+    features_weight: float = 0.0  # their say, from 0 to 1, against the capacities alone
 
     @property
     def rul(self) -> Cycles:
@@ -62,8 +69,16 @@ class Outlook:
 
     def describe(self) -> str:
         """The end of life and the RUL in words, what the forecast left out, and any warning."""
-        return "\n".join(
-            [self.answer(), *self.omissions(), *(f"warning: {w}" for w in self.warnings)]
+        lines = [self.answer(), self.basis(), *self.omissions()]
+        return "\n".join([*filter(None, lines), *(f"warning: {w}" for w in self.warnings)])
+
+    def basis(self) -> str:
+        """Which features the life was learnt from. Empty if it rests on the capacities alone."""
+        if not self.features:
+            return ""
+        return (
+            f"The sisters' features had {self.features_weight:.0%} of the say in this life, and "
+            f"the capacities alone the rest. Most telling: {', '.join(self.features[:_NAMED])}."
         )
 
     def omissions(self) -> list[str]:
@@ -170,6 +185,7 @@ def forecast(
     leave_out: Iterable[float] = (),
     keep: Keep = (),
     reach: float | None = None,
+    features: Sequence[str] | None = None,
 ) -> Outlook:
     """Forecast `horizon` cycles from a capacity record.
 
@@ -190,21 +206,32 @@ def forecast(
     if rated_ah is not None:
         check_value("rated_ah", rated_ah)
     threshold_ah = eol * (rated_ah or history.reference_ah)
+    records, warnings = true_sisters(capacity_ah, sisters)
+    aged_sisters = _prepare_sisters(records, history, warnings)
+    numbers = method if isinstance(method, Numbers) else None
+    is_ours, life = numbers is not None or method == "cellfade", None
+    if is_ours:
+        wanted = [features] if isinstance(features, str) else features
+        rules = threshold_ah, rated_ah is not None, level, wanted
+        life = learn_life(history, aged_sisters, *rules, warnings)
     if horizon is None:
-        horizon = max(_usual_horizon(history, threshold_ah), np.ceil(reach or 0) - history.now // 1)
+        reach = max(reach or 0, _PAST_THE_LEARNT * life.cycles[2] if life else 0)
+        horizon = max(_usual_horizon(history, threshold_ah), np.ceil(reach) - history.now // 1)
     elif horizon > 0 and (history.cycle % 1).any():  # a count of full cycles need not be whole
         horizon = np.ceil(history.now % 1 + horizon) if horizon % 1 else horizon
     if not 1 <= horizon <= MAX_HORIZON or horizon % 1:
         raise InputError(f"the horizon must be a whole number of cycles from 1 to {MAX_HORIZON:,}")
 
     future = history.now // 1 + np.arange(1.0, horizon + 1)
-    records, warnings = true_sisters(capacity_ah, sisters)
-    aged_sisters = _prepare_sisters(records, history, warnings)
-    numbers = method if isinstance(method, Numbers) else None
-    if numbers is None and method != "cellfade":
+    draw = partial(_own_forecast, history, sisters=aged_sisters, level=level, numbers=numbers)
+    weight = 0.0
+    if not is_ours:
         band = other_forecast(method, history, future, aged_sisters, level, seed, budget)
+    elif life:
+        band, weight = retimed(draw, history, future, life)
+        warnings += [life.warning] * bool(weight and life.warning)
     else:
-        band = _own_forecast(history, future, aged_sisters, level, numbers)
+        band = draw(future)
     band = allow_for_odd_end(band, history)
     columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
     table = pd.DataFrame({"cycle": future.astype(int)} | columns | history.marks)
@@ -234,6 +261,8 @@ def forecast(
         keep,
         rated_ah,
         tuple(objections),
+        life.features if life and weight else (),
+        weight,
     )
 
 

@@ -21,7 +21,7 @@ from cellfade.errors import InputError
 from cellfade.prognosis.records import ageing
 
 MIN_CYCLES = 5
-# All that a forecast reads.
+# All that a forecast from the capacities reads.
 COLUMNS = ["cycle", "capacity_ah", "discharge_current_a", "capacity_unit", "cycle_unit", "flags"]
 REASONS = {
     "named": "named by you",
@@ -52,6 +52,7 @@ class History:
     marks: dict[str, str] = field(default_factory=dict)  # its units, if not Ah and cycles
     odd_end_ah: float | None = None  # the last capacity, if the record's end was left out as ODD
     regenerated_rows: int = 0  # the last rows, in which a rest has given capacity back
+    features: dict[str, np.ndarray] = field(default_factory=dict)  # its other columns of numbers
 
     @property
     def unit(self) -> str:
@@ -109,18 +110,17 @@ class History:
         """The same record as it stood earlier, but with at least three cycles."""
         count = max(int(np.searchsorted(self.cycle, cycle, "right")), 3)
         now = plain_cycle(self.cycle[count - 1])
-        return History(
-            self.cycle[:count], self.capacity_ah[:count], now, self.left_out[:0], {}, self.marks
-        )
+        rows = self.cycle[:count], self.capacity_ah[:count]
+        features = {name: values[:count] for name, values in self.features.items()}
+        return History(*rows, now, self.left_out[:0], {}, self.marks, features=features)
 
     def before_regeneration(self) -> "History":
         """The record without a regeneration at its end, which would pass for a slower fade."""
         if not self.regenerated_rows:
             return self
         rows = slice(-self.regenerated_rows)
-        return replace(
-            self, cycle=self.cycle[rows], capacity_ah=self.capacity_ah[rows], regenerated_rows=0
-        )
+        earlier: dict[str, Any] = {"cycle": self.cycle[rows], "capacity_ah": self.capacity_ah[rows]}
+        return replace(self, **earlier, regenerated_rows=0, features={})
 
     @property
     def ends_in_a_plunge(self) -> bool:
@@ -183,6 +183,13 @@ def discharge_currents(record: Any) -> np.ndarray | None:
     if not (isinstance(record, pd.DataFrame) and "discharge_current_a" in record):
         return None
     return pd.to_numeric(record["discharge_current_a"], errors="coerce").to_numpy(float)
+
+
+def _features(record: Any, kept: np.ndarray) -> dict[str, np.ndarray]:
+    if not isinstance(record, pd.DataFrame):
+        return {}
+    columns = record.select_dtypes("number").drop(columns=["cycle", "capacity_ah"], errors="ignore")
+    return dict(zip(map(str, columns), columns.to_numpy(float, na_value=np.nan)[kept].T))
 
 
 def _gaps_passed(record: Any, rows: int) -> np.ndarray:
@@ -251,4 +258,5 @@ def prepare(record: Any, leave_out: Iterable[float] = (), keep: Keep = ()) -> Hi
         unit_marks(record),
         odd_end_ah=None if kept[last] else float(capacity_ah[last]),
         regenerated_rows=int(np.argmin((regenerated & ~wanted)[kept][::-1])),
+        features=_features(record, kept),
     )
