@@ -8,7 +8,7 @@ import pytest
 import samples
 from cellfade import read_cell
 from cellfade.datasets import fetch as fetching
-from cellfade.datasets import fleet
+from cellfade.datasets import fleet, severson
 
 ARCHIVE = samples.nested_zip()
 FLEET_FILE = b"voltage mean,capacity\n4.1,2.0\n4.0,1.9\n"
@@ -144,3 +144,23 @@ def test_the_checksums_are_those_of_the_real_fleet(real, monkeypatch):
     monkeypatch.setenv("CELLFADE_FLEET", str(real("fleet")))
     assert fleet.is_present() and len(fleet.files()) == 167
     assert len({file.condition for file in fleet.files()}) == 12
+
+
+def test_seversons_curves_come_only_when_asked_for(small_fleet, server, cli, monkeypatch, tmp_path):
+    file = severson.SeversonFile("train/cell1.csv", hashlib.sha256(FLEET_FILE).hexdigest())
+    monkeypatch.setattr(severson, "files", lambda: [file])
+    monkeypatch.setattr(severson, "URL", fleet.URL)
+    monkeypatch.setattr(fetching, "URL", f"{fleet.URL}/whole")
+    monkeypatch.setattr(fetching, "SHA256", hashlib.sha256(ARCHIVE).hexdigest())
+    monkeypatch.delenv("CELLFADE_SEVERSON", raising=False)
+    assert cli("fetch")[0] == 0 and not severson.is_present()
+    status, _, err = cli("fetch", "severson", "--severson-url", f"{fleet.URL}/corrupt")
+    assert status == 1 and "SHA-256" in err and not severson.is_present()
+    status, _, err = cli("fetch", "severson")
+    assert status == 0 and "Nature Energy 4, 383" in err and severson.is_present()
+    assert server.paths[-1] == "/data/train/cell1.csv"
+
+
+def test_the_checksums_are_those_of_seversons_real_files(real, monkeypatch):
+    monkeypatch.setenv("CELLFADE_SEVERSON", str(real("severson")))
+    assert severson.is_present() and len(severson.files()) == 127

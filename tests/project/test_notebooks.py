@@ -57,7 +57,9 @@ def nbval(folder, name, breakage=""):
     environment = (
         os.environ
         | ONE_CORE
-        | dict.fromkeys(["CELLFADE_RAW", "CELLFADE_FLEET"], str(folder / "absent"))
+        | dict.fromkeys(
+            ["CELLFADE_RAW", "CELLFADE_FLEET", "CELLFADE_SEVERSON"], str(folder / "absent")
+        )
     )
     return subprocess.run(
         command, cwd=folder, env=environment, capture_output=True, encoding="utf-8"

@@ -71,7 +71,7 @@ def test_the_gallery_links_every_file():
     own = {
         name for name in made if name.split("/")[1] not in (*claims.SHARED_TABLES, "changes.csv")
     }
-    assert set(re.findall(r"\]\((0[^)]+)\)", gallery)) == own
+    assert set(re.findall(r"\]\((\d[^)]+)\)", gallery)) == own
 
 
 @pytest.mark.parametrize("paper", FOLDERS)

@@ -84,7 +84,7 @@ def check(arguments: Namespace) -> int:
 def fetch(arguments: Namespace) -> None:
     only = getattr(arguments, "only", None)
     if only:
-        {"nasa": _fetch_nasa, "fleet": _fetch_fleet}[only](arguments)
+        {"nasa": _fetch_nasa, "fleet": _fetch_fleet, "severson": _fetch_severson}[only](arguments)
         return
     # Whoever has a copy or a mirror of NASA's files may have no way to the fleet's host.
     is_online = _fetch_nasa(arguments) and not arguments.url
@@ -118,6 +118,15 @@ def _fetch_fleet(arguments: Namespace) -> None:
     say(f"{len(files)} cells are in {folder}", fleet.CREDIT)
 
 
+def _fetch_severson(arguments: Namespace) -> None:
+    from cellfade.datasets import severson
+    from cellfade.datasets.fetch import fetch_severson
+
+    folder = arguments.out / "severson" if arguments.out else paths.severson_folder()
+    files = fetch_severson(folder, arguments.severson_url or severson.URL)
+    say(f"{len(files)} files are in {folder}", severson.CREDIT)
+
+
 def cycles(arguments: Namespace) -> None:
     with _protected([arguments.path], [arguments.out], prints=not arguments.out):
         table = _open(arguments.path, arguments)
@@ -136,7 +145,7 @@ def forecast(arguments: Namespace) -> None:
     names = ("eol", "rated_ah", "method", "seed", "level")
     settings = {name: getattr(arguments, name) for name in names}
     settings |= {name: _named_cycles(record, arguments, name) for name in ("leave_out", "keep")}
-    settings["reach"] = record["cycle"].max()
+    settings |= {"reach": record["cycle"].max(), "features": getattr(arguments, "features", None)}
     with _about(arguments.path):
         outlook = look_ahead(history, arguments.horizon, sisters, **settings)
         score = outlook.score(record) if outlook.can_score(record) else None
@@ -158,6 +167,7 @@ def forecast(arguments: Namespace) -> None:
     summary |= {"left_out_as": outlook.history.reasons, "warnings": list(outlook.warnings)}
     summary |= {"end_of_life": outlook.end_of_life._asdict(), "rul": outlook.rul._asdict()}
     summary |= {"score": score, "unscored_as": unscored, "objections": list(outlook.objections)}
+    summary |= {"features": list(outlook.features), "features_weight": outlook.features_weight}
     _emit(outlook.table, summary, arguments.json, record)
 
 
@@ -167,7 +177,7 @@ def report(arguments: Namespace) -> None:
     from cellfade.reporting.subjects import read_families
     from cellfade.runner.supervision import guarded
 
-    names = ("eol", "rated_ah", "method", "seed", "level", "horizon")
+    names = ("eol", "rated_ah", "method", "seed", "level", "horizon", "features")
     settings = {name: getattr(arguments, name) for name in names}
     for name, value in settings.items():
         check_value(name, value)

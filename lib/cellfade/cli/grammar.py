@@ -68,13 +68,14 @@ def build_parser() -> argparse.ArgumentParser:
     add("--tolerance", type=float, default=TOLERANCE, help="relative (default: %(default)s)")
 
     add = command(
-        "fetch", "download and verify NASA's archive (210 MB) and the fleet (26 MB)", "fleet"
+        "fetch", "get NASA's archive (210 MB) and the fleet (26 MB), or Severson's curves", "fleet"
     )
-    add("only", nargs="?", choices=["nasa", "fleet"], help="default: both")
+    add("only", nargs="?", choices=["nasa", "fleet", "severson"], help="default: nasa and fleet")
     add("--out", type=Path, metavar="DIR", help="default: CELLFADE_RAW, else data/raw or a cache")
     add("--url", help="a mirror of NASA's archive")
     add("--sha256", help="the mirror's checksum, if it differs")
     add("--fleet-url", metavar="URL", help="a mirror of the fleet's repository")
+    add("--severson-url", metavar="URL", help="a mirror of the repository of Severson's curves")
 
     add = command("cycles", "print a cell's cycle table as CSV", "cell.csv --unit current=mA")
     add("path", type=Path, metavar="PATH", help="a file, or a folder of files of one cell")
@@ -172,6 +173,12 @@ def _add_forecasting(add: Any) -> None:
     methods = "cellfade (default), pso-svr, iwoa-svm, ridge, gp, line, recent-line, persistence, "
     methods += "sister-median, pso-svr+rehearsal, iwoa-svm+epsilon"
     add("--method", default="cellfade", metavar="M", help=methods)
+    add(
+        "--features",
+        nargs="*",
+        metavar="NAME",
+        help="columns to learn a young cell's life from (default: all; no names for none)",
+    )
 
 
 def _add_outputs(add: Any) -> None:

@@ -14,7 +14,7 @@ from cellfade.papers.model import PaperModel
 from cellfade.papers.problems import PROBLEMS
 from cellfade.papers.task import Task
 from cellfade.parallel import once_per_sweep
-from cellfade.prognosis.benchmarking.forecasts import WITH_SISTERS
+from cellfade.prognosis.benchmarking.forecasts import WITH_SISTERS, WITHOUT_FEATURES
 from cellfade.prognosis.forecasting.outlook import forecast
 from cellfade.prognosis.forecasting.rival_methods import other_curve
 from cellfade.study.claims import AS_PUBLISHED, BY_READING, LEAK_FREE
@@ -22,7 +22,7 @@ from cellfade.study.claims import AS_PUBLISHED, BY_READING, LEAK_FREE
 RANDOM_SEARCH = "random search"
 # The last training value; for a cell that has not been seen at all, the training cell's mean.
 CONSTANT = "constant"
-OUR_FORECASTS = {"cellfade": False, WITH_SISTERS: True}  # whether each takes the sisters
+OUR_FORECASTS = {"cellfade": False, WITH_SISTERS: True, WITHOUT_FEATURES: True}  # takes sisters?
 
 
 def contest(

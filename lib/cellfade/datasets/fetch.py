@@ -1,15 +1,16 @@
-"""Download and verify NASA's archive and the fleet's files."""
+"""Download and verify NASA's archive, the fleet's files and Severson's curves."""
 
 import sys
 import time
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import pooch
 import requests
 from tqdm import tqdm
 
-from cellfade.datasets import fleet
+from cellfade.datasets import fleet, severson
 from cellfade.errors import InputError, say
 from cellfade.files import atomic
 from cellfade.readers.nasa import mat_members
@@ -50,10 +51,21 @@ def fetch(folder: Path, url: str = URL, sha256: str = SHA256) -> list[Path]:
 
 def fetch_fleet(folder: Path, url: str = fleet.URL) -> list[Path]:
     """Put the fleet's cells into a folder per lab. A verified file is not downloaded again."""
-    folder, files = folder.expanduser(), fleet.files()
+    return _fetch_each(fleet.files(), folder, url, "CELLFADE_FLEET")
+
+
+def fetch_severson(folder: Path, url: str = severson.URL) -> list[Path]:
+    """Likewise, Severson's curves and lives."""
+    return _fetch_each(severson.files(), folder, url, "CELLFADE_SEVERSON")
+
+
+def _fetch_each(
+    files: Sequence[fleet.FleetFile | severson.SeversonFile], folder: Path, url: str, variable: str
+) -> list[Path]:
+    folder = folder.expanduser()
     missing = [file for file in files if not file.is_in(folder)]
-    for file in tqdm(missing, "the fleet", unit=" files", file=sys.stderr, disable=not missing):
-        _download(file.url(url), file.path(folder), file.sha256, "CELLFADE_FLEET")
+    for file in tqdm(missing, folder.name, unit=" files", file=sys.stderr, disable=not missing):
+        _download(file.url(url), file.path(folder), file.sha256, variable)
     return [file.path(folder) for file in files]
 
 

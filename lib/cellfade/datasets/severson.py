@@ -1,4 +1,4 @@
-"""Severson's benchmark: the discharge curves of 124 LFP cells' first 100 cycles, and their lives."""
+"""Severson's benchmark: 124 cells' discharge curves in their first 100 cycles, and their lives."""
 
 import hashlib
 from pathlib import Path

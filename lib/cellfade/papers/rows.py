@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade.cells.cycle_table import UNSOUND_DISCHARGE, flagged
+from cellfade.cells.features import is_discharged_column
 from cellfade.datasets import RATED_AH, load_cell
 from cellfade.errors import InputError, listing
 from cellfade.old_names import moved_from
@@ -87,7 +88,7 @@ def offered_columns(tables: Sequence[pd.DataFrame]) -> str:
 
 def disguised(columns: Sequence[str]) -> list[str]:
     """Those of the cycle table's columns that are the capacity in disguise."""
-    return [name for name in columns if name in _DISGUISED]
+    return [name for name in columns if name in _DISGUISED or is_discharged_column(name)]
 
 
 def thinned(rows: pd.DataFrame, most: int | None = None) -> pd.DataFrame:

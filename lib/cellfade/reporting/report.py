@@ -1,6 +1,6 @@
 """`report`: the end of life of your cells, how far to trust it, and one page that says so."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -45,6 +45,7 @@ def report(
     horizon: float | None = None,
     method: Any = "cellfade",
     seed: int = 0,
+    features: Sequence[str] | None = None,
     train: float | None = None,
     papers: bool = True,
     progress: bool = True,
@@ -58,7 +59,7 @@ def report(
         Each of several cells is forecast with up to 20 of the others as sisters.
     sisters
         Files or folders of further aged cells of the same kind.
-    eol, rated_ah, level, leave_out, keep, horizon, method, seed
+    eol, rated_ah, level, leave_out, keep, horizon, method, seed, features
         As for `forecast`. The seed also draws the sisters, where there are too many.
     seeds, budget
         As for `compare`, which runs the five papers' methods.
@@ -81,6 +82,7 @@ def report(
         "horizon": horizon,
         "method": method,
         "seed": seed,
+        "features": features,
     }
     with _advising_settings():
         for name, value in (settings | {"seeds": seeds, "budget": budget}).items():

@@ -1,6 +1,7 @@
 """The sentences of a report, for a reader who has not used cellfade."""
 
 import re
+import statistics
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,7 @@ def answer_for_one(subject: Subject) -> list[str]:
     if subject.has_life_left:
         by = f" It is by the method {outlook.method}." * (outlook.method != OURS)
         lines.append(f"The forecast rests on the cell's own record {basis}{by}")
+        lines += filter(None, [outlook.basis()])
     if subject.whole is not None and subject.is_sound and outlook.can_score(subject.whole):
         score = outlook.score(subject.whole)
         true_end = score["true_end_of_life"]
@@ -199,6 +201,11 @@ def answer_for_many(subjects: list[Subject]) -> list[str]:
             f"{chosen * (most >= MOST_SISTERS)}. Intervals are {first.level:.0%}."
             + f" The method is {first.method}."
             * (first.method != OURS)
+        )
+    if leading := [one.features[0] for one in outlooks if one.features]:
+        lines.append(
+            f"For {counted(len(leading), 'young cell')}, the life was learnt in part from the "
+            f"sisters' features. Most often, the most telling was {statistics.mode(leading)}."
         )
     return lines
 

@@ -19,7 +19,7 @@ from papermill.translators import PythonTranslator, papermill_translators
 from cellfade.errors import InputError, say
 from cellfade.files.scratch import scratch_folder
 from cellfade.files.writing import writing_to
-from cellfade.paths import RUN_FOLDER_VARIABLE, fleet_folder, raw_folder
+from cellfade.paths import RUN_FOLDER_VARIABLE, fleet_folder, raw_folder, severson_folder
 from cellfade.runner.supervision import supervised
 
 CELL_TIME_LIMIT_S = 4 * 3600
@@ -145,6 +145,7 @@ def _environment(folder: Path, kernels: Path, cores: int) -> dict[str, str]:
         "OPENBLAS_NUM_THREADS": "1",
         "CELLFADE_RAW": str(raw_folder()),  # absolute, as the kernel runs in another folder
         "CELLFADE_FLEET": str(fleet_folder()),
+        "CELLFADE_SEVERSON": str(severson_folder()),
         RUN_FOLDER_VARIABLE: str(folder.resolve().parent),
     }
 

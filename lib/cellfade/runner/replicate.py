@@ -34,9 +34,10 @@ STUDY = (
     "07_your_own_cell",
     "08_playground",
     "09_your_own_method",
+    "10_early_life",
 )
 # The long ones first, so that two cores finish together. Any other notebook starts before these.
-_START_ORDER = [STUDY[number] for number in (6, 5, 3, 4, 1, 2, 0, 9, 7, 8)]
+_START_ORDER = [STUDY[number] for number in (6, 3, 4, 5, 1, 2, 9, 10, 0, 7, 8)]
 _NO_VERDICTS = STUDY[6:]
 _STORED_NOTE = "This notebook was not part of the run. The page shows its stored results."
 _CHANGED_NOTE = (

@@ -13,16 +13,19 @@ from cellfade.errors import failure
 from cellfade.prognosis.benchmarking.conditions import MOST_SISTERS, alike_first
 from cellfade.prognosis.forecasting import rival_methods
 from cellfade.prognosis.forecasting.cuts import draw_cuts
+from cellfade.prognosis.forecasting.early_life.learning import FEWEST_SISTERS
 from cellfade.prognosis.forecasting.fitted import Numbers
 from cellfade.prognosis.forecasting.outlook import forecast
-from cellfade.prognosis.records.history import COLUMNS, History, measured, prepare
+from cellfade.prognosis.records.history import History, measured, prepare
 from cellfade.prognosis.records.sisters import in_units_of, true_sisters
 
 WITH_SISTERS = "cellfade with sisters"
-FORECASTERS = [WITH_SISTERS, "cellfade", *rival_methods.NAMES, rival_methods.SISTER_MEDIAN]
+WITHOUT_FEATURES = "cellfade with sisters, no features"  # what the sisters' features add
+FORECASTERS = [WITH_SISTERS, WITHOUT_FEATURES, "cellfade"]
+FORECASTERS += [*rival_methods.NAMES, rival_methods.SISTER_MEDIAN]
 RUL_ALPHA = 0.2  # alpha-lambda: the RUL is right within this share of the true RUL
 LIFE_ALPHA = 0.1  # prognostic horizon: the end of life is right within this share of the life
-_NEED_SISTERS = (WITH_SISTERS, rival_methods.SISTER_MEDIAN)
+_NEED_SISTERS = (WITH_SISTERS, WITHOUT_FEATURES, rival_methods.SISTER_MEDIAN)
 _BASELINES = {
     name: f"{name.replace('-', '_')}_rmse_soh"
     for name in ("line", "recent-line", rival_methods.SISTER_MEDIAN)
@@ -56,8 +59,11 @@ def score_family(
     run: Callable[..., pd.DataFrame],
 ) -> pd.DataFrame:
     """One row per cell, cut and method. `settings` are those of `forecast`."""
-    records = {cell: table.filter(COLUMNS) for cell, table in family.items()}
+    records = dict(family)
     whole = {cell: prepare(record) for cell, record in records.items()}
+    can_learn = sum(bool(one.features) for one in whole.values()) > FEWEST_SISTERS
+    if not can_learn and WITH_SISTERS in methods.values():  # the two would be the same
+        methods = {label: one for label, one in methods.items() if one != WITHOUT_FEATURES}
     jobs = [
         _plan(place, records, whole, cuts, sisters, settings["seed"])
         for place in range(len(family))
@@ -171,15 +177,18 @@ def _score_cell(
             with_sisters = (
                 needs_sisters or isinstance(method, Numbers) or rival_methods.takes_sisters(method)
             )
-            chosen = "cellfade" if method == WITH_SISTERS else method
+            is_ours = method in (WITH_SISTERS, WITHOUT_FEATURES)
+            chosen: dict[str, Any] = {"method": "cellfade" if is_ours else method}
+            chosen["features"] = () if method == WITHOUT_FEATURES else None
             given = drawn_sisters if with_sisters else ()
             try:
-                outlook = forecast(history, horizon, given, method=chosen, **settings)
+                outlook = forecast(history, horizon, given, **chosen, **settings)
             except Exception as error:  # of any type, as the method may be the user's
                 rows.append({"method": label, "cut": history.now, "reason": failure(error)})
                 continue
             ends = {"cut": history.now, "end_of_life": outlook.end_of_life.expected or np.inf}
             row = {"method": label} | ends | outlook.score_prepared(raw, truth)
+            row["features_weight"] = outlook.features_weight
             for name, errors in baselines.items():
                 is_rival = with_sisters or name != rival_methods.SISTER_MEDIAN
                 row |= errors if is_rival else dict.fromkeys(errors, np.nan)

@@ -30,8 +30,10 @@ def doubts_about(
     leave_out: tuple[float, ...],
     sisters: list[History],
     threshold_ah: float,
+    rests_on_features: bool = False,
 ) -> list[str]:
     has_passed = history.lasting_fall(threshold_ah) is not None
+    follows_sisters = bool(sisters) and not (has_passed or rests_on_features)
     doubts = [
         _uncounted_cycles(history, record) or _gaps_taken_for_rests(record),
         _ignored_end(history, record),
@@ -41,7 +43,7 @@ def doubts_about(
         "" if sisters or has_passed else _straight_but_noisy(history, threshold_ah),
         _jumps(history, record),
         no_fade(history) if sisters else "",
-        _early_in_life(history, sisters, threshold_ah) if sisters and not has_passed else "",
+        _early_in_life(history, sisters, threshold_ah) if follows_sisters else "",
     ]
     if leave_out and min(leave_out) <= history.now and "named" not in history.reasons:
         doubts.append("none of the cycles to leave out is in the record")

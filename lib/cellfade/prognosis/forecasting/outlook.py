@@ -246,7 +246,8 @@ def forecast(
     if aged_sisters and not (numbers or name == "cellfade" or takes_sisters(method)):
         warnings.append(f"{name} does not use sisters")
     warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
-    warnings += doubts_about(history, capacity_ah, leave_out, aged_sisters, threshold_ah)
+    is_learnt = weight >= 0.5
+    warnings += doubts_about(history, capacity_ah, leave_out, aged_sisters, threshold_ah, is_learnt)
     objections = objections_to(history, capacity_ah, bool(aged_sisters), passed is not None)
     return Outlook(
         table,

@@ -33,6 +33,7 @@ _NEXT_TO_NOTHING = 0.25  # of a capacity that the cell holds later
 _MOST_REGENERATION = 0.2  # of the capacity before the rest
 _AT_ONCE = 2 / 3  # of a gain; only a check-up or a spike loses so much of it in one cycle
 _LIKE_GAIN = 1.5  # one check-up gains at most this many times as much as another
+_LONG_GAP = 0.3  # of the record
 _CHECK_UP_GAP = 2  # cycles
 _SPIKE_WINDOW = 9
 _LEAST_ROWS_FOR_SPIKES = 40
@@ -155,7 +156,7 @@ def off_the_trend(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
         stretch = previous[stretch]
     # Many cycles lie between two rows of a record of check-ups, so its last fall may well be real.
     last = np.flatnonzero(~off)[-1]
-    if of_check_ups:
+    if of_check_ups or ends_after_a_long_gap(cycle):
         off[last:] &= capacity_ah[last:] > capacity_ah[last]
     return record.without_failures(off)
 
@@ -189,7 +190,7 @@ def spikes(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
     in_knee = (falls_ah[1:] > 0) & (falls_ah[1:] < _KNEE_GROWTH * falls_ah[:-1])
     for row in np.flatnonzero(found[2:] & in_knee) + 2:
         found[row] = found[row - 1]
-    if are_check_ups(cycle) and jump_ah[-1] < 0:
+    if (are_check_ups(cycle) or ends_after_a_long_gap(cycle)) and jump_ah[-1] < 0:
         found[-1] = False  # as in `off_the_trend`
     return _Jumps(cycle, capacity_ah).without_failures(found)
 
@@ -207,6 +208,11 @@ def after_large_jumps(cycle: np.ndarray, capacity_ah: np.ndarray) -> np.ndarray:
 def are_check_ups(cycle: np.ndarray) -> np.bool_:
     """Whether the rows are measurements now and then, with many cycles between them."""
     return np.median(np.diff(cycle)) > _CHECK_UP_GAP
+
+
+def ends_after_a_long_gap(cycle: np.ndarray) -> bool:
+    """Whether so much of the life lies before the last row that any fall may have been gradual."""
+    return bool(cycle[-1] - cycle[-2] > _LONG_GAP * (cycle[-1] - cycle[0]))
 
 
 def _usual_step(share: np.ndarray) -> tuple[float, float]:

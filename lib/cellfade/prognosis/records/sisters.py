@@ -11,6 +11,7 @@ import pandas as pd
 
 from cellfade.cells.cycle_table import capacity_unit
 from cellfade.errors import InputError
+from cellfade.prognosis.records.ageing import ends_after_a_long_gap
 from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
 from cellfade.prognosis.records.messages import amount
 from cellfade.readers.cell import open_cell, read_one_or_all
@@ -22,7 +23,6 @@ _MOST_DECIMALS, _FLOAT_ERROR = 8, 1e-12
 _ROUNDING_IN_STEPS = 0.6  # half of the last digit, and a little for a copy that was rounded twice
 _MOST_SIZE_RATIO = 3  # beyond it, two cells are not of one kind or not in one unit
 _SUDDEN = 5  # times the fall before it; a knee gathers pace more slowly
-_LONGEST_SUDDEN = 0.3  # of her record: over a longer gap, any fall may have been gradual
 _OPTIONS_OF_ONE_CELL = ("cell", "one_cell", "needs_capacity")
 
 
@@ -81,7 +81,7 @@ def in_units_of(cell: History, sister: History, name: str, warnings: list[str]) 
 def before_sudden_death(sister: History, name: str, warnings: list[str]) -> History:
     """The sister without a last capacity that fell out of the blue, which is no rate of fade."""
     earlier_fall_ah, last_fall_ah = -np.diff(sister.capacity_ah[-3:])
-    is_soon = sister.cycle[-1] - sister.cycle[-2] < _LONGEST_SUDDEN * sister.span
+    is_soon = not ends_after_a_long_gap(sister.cycle)
     if not (sister.ends_in_a_plunge and is_soon and last_fall_ah > _SUDDEN * earlier_fall_ah):
         return sister
     warnings.append(

@@ -19,13 +19,13 @@ from cellfade.study.claims import SHARED_TABLES
 FILES = ("README.md", "LICENSE", "CITATION.cff", "data/README.md", "docs")
 # The sidebar. A page that is not named here goes into the last part.
 _PARTS = {
-    "The findings": r"0[0-6]_.*|figures/README|docs/(protocols|glossary)",
+    "The findings": r"(0[0-6]|10)_.*|figures/README|docs/(protocols|glossary)",
     "Try it": r"[^/]*",
     "Manual": r".*",
 }
 _MANUAL_ORDER = (
-    "protocols glossary install report input-formats data forecasting estimating benchmarking "
-    "forecast-accuracy models comparing reference api performance extending"
+    "protocols glossary install report input-formats data forecasting early-life "
+    "estimating benchmarking forecast-accuracy models comparing reference api performance extending"
 )
 _RESULTS = {"forecast": "Outlook", "estimate": "Estimate", "benchmark": "Benchmark"}
 _RESULTS |= {"compare": "Comparison", "origin_bias": "OriginBias", "report": "Report"}
