@@ -11,6 +11,7 @@ import pandas as pd
 
 from cellfade.cells.cycle_table import capacity_unit
 from cellfade.errors import InputError
+from cellfade.prognosis.records.ageing import ends_after_a_long_gap
 from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
 from cellfade.prognosis.records.messages import amount
 from cellfade.readers.cell import open_cell, read_one_or_all
@@ -80,7 +81,8 @@ def in_units_of(cell: History, sister: History, name: str, warnings: list[str]) 
 def before_sudden_death(sister: History, name: str, warnings: list[str]) -> History:
     """The sister without a last capacity that fell out of the blue, which is no rate of fade."""
     earlier_fall_ah, last_fall_ah = -np.diff(sister.capacity_ah[-3:])
-    if not (sister.ends_in_a_plunge and last_fall_ah > _SUDDEN * earlier_fall_ah):
+    is_soon = not ends_after_a_long_gap(sister.cycle)
+    if not (sister.ends_in_a_plunge and is_soon and last_fall_ah > _SUDDEN * earlier_fall_ah):
         return sister
     warnings.append(
         f"sister {name} died suddenly at {sister.cycle_unit} {sister.cycle[-1]:.8g}. The forecast "
