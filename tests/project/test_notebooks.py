@@ -130,3 +130,15 @@ def test_a_papers_notebook_has_the_librarys_task_and_model(name):
     printed = [output.get("text") for cell in code_cells(name) for output in cell.outputs]
     agree = "The ready model predicts the same: True\nThe library has the same task: True\n"
     assert agree in printed
+
+
+@pytest.mark.slow
+def test_the_stored_early_lives_are_what_the_notebook_computes(real, tmp_path, monkeypatch):
+    monkeypatch.setenv("CELLFADE_RUN_FOLDER", str(tmp_path))
+    monkeypatch.setenv("CELLFADE_SEVERSON", str(real("severson")))
+    names = {}
+    for cell in code_cells("10_early_life.ipynb")[:4]:
+        exec(cell.source, names)
+    stored = pd.read_csv(HOME / "figures/10_early_life/cells.csv")
+    assert names["has_curves"]
+    pd.testing.assert_frame_equal(names["cells"], stored, rtol=2e-3)

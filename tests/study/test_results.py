@@ -289,3 +289,18 @@ def test_the_prose_of_09():
     assert biased.tolist() == ["gwo", "ssa", "issa", "woa", "iwoa"]
     errors = table("09_your_own_method/mirrored").set_index("method")[["as it is", "mirrored"]]
     assert errors.idxmin().tolist() == ["IWOA-SVM", "WOA"]
+
+
+def test_the_prose_of_10():
+    errors = table("10_early_life/errors").set_index("method")
+    assert errors.loc["the line, as we fit it"].round().tolist() == [138, 196]
+    assert errors.loc["forecast"].tolist() == approx([100, 200], abs=5)
+    shares = table("10_early_life/intervals").set_index("set")
+    assert (
+        shares.covered.min() > 0.8 and shares.unlike["secondary"] > 0.5 > shares.unlike["primary"]
+    )
+    medians = table("10_early_life/optimizers").set_index("method").filter(like="median")
+    searches, net = medians.drop("elastic net"), medians.loc["elastic net"]
+    assert np.ptp(searches, axis=0).max() < 10 and (net - searches.min()).between(0, 25).all()
+    cheats = table("10_early_life/tuned_on_test").iloc[:, 1]
+    assert (cheats < 1.05 * errors.loc["published: best of BatteryML"].to_numpy()).all()
