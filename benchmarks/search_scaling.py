@@ -35,7 +35,7 @@ def search(x: np.ndarray, y: np.ndarray, iterations: int, threads: int) -> float
     split = np.arange(rows), np.arange(rows, len(y))
     with closing(SVRObjective(x, y, [split], threads=max(threads, 1))) as fast:
 
-        def score(points: np.ndarray) -> object:
+        def score(points: np.ndarray) -> np.ndarray | list[float]:
             candidates = np.column_stack([10**points, np.full(len(points), 0.01)])
             return fast(candidates) if threads else plain(candidates)
 

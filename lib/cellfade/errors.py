@@ -9,7 +9,17 @@ _MOST_LISTED = 12
 
 
 class InputError(ValueError):
-    """A file or an option cannot be used. The message names it, the cause and any remedy."""
+    """A file or an option cannot be used. The message names it, the cause and any remedy.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> try:
+    ...     cellfade.forecast([2.0, 1.9])
+    ... except cellfade.InputError as error:
+    ...     print(error)
+    needs 5 or more measured capacities, but has 2
+    """
 
 
 class SeveralCells(InputError):

@@ -41,7 +41,28 @@ def interval_score(true: ArrayLike, lower: ArrayLike, upper: ArrayLike, level: f
 def end_of_life(
     capacity: ArrayLike, threshold: float, cycle: ArrayLike | None = None
 ) -> int | None:
-    """The first cycle below the threshold, or None where it is not reached. Cycles count from 1."""
+    """The first cycle below the threshold, as the papers count the end of life.
+
+    Parameters
+    ----------
+    capacity
+        One capacity for each cycle, measured or predicted.
+    threshold
+        The capacity at which life ends, in the same unit.
+    cycle
+        The cycles' numbers. By default they count from 1.
+
+    Returns
+    -------
+    int or None
+        None where the threshold is not reached.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cellfade.end_of_life([1.9, 1.6, 1.3, 1.2], threshold=1.4)
+    3
+    """
     below = np.flatnonzero(np.asarray(capacity, dtype=float) < threshold)
     if not below.size:
         return None
@@ -51,7 +72,30 @@ def end_of_life(
 def remaining_life(
     capacity: ArrayLike, threshold: float, now: int, cycle: ArrayLike | None = None
 ) -> int | None:
-    """Cycles from `now` to the end of life: 0 where it has passed, None where it is not reached."""
+    """The cycles from `now` to the first one below the threshold.
+
+    Parameters
+    ----------
+    capacity
+        One capacity for each cycle, measured or predicted.
+    threshold
+        The capacity at which life ends, in the same unit.
+    now
+        The present cycle.
+    cycle
+        The cycles' numbers. By default they count from 1.
+
+    Returns
+    -------
+    int or None
+        0 where the end of life has passed, and None where it is not reached.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cellfade.remaining_life([1.9, 1.6, 1.3], threshold=1.4, now=20, cycle=[10, 20, 30])
+    10
+    """
     end = end_of_life(capacity, threshold, cycle)
     return None if end is None else max(end - now, 0)
 

@@ -37,10 +37,33 @@ def sweep(
     scheduler: str | None = None,
     **axes: Iterable[Any],
 ) -> pd.DataFrame:
-    """Call `trial` with every combination of the axes, and tabulate arguments and results.
+    """Call a function with every combination of some arguments, side by side.
 
-    A trial returns one row as a dict, or a list of them. `scheduler` is a Dask scheduler's
-    address. The table is the same whatever the workers.
+    Parameters
+    ----------
+    trial
+        Takes one value of each axis, by keyword. Returns one row as a dict, or a list of them.
+    workers
+        How many processes to use; -1 is one per core. The table does not depend on it.
+    scheduler
+        The address of a Dask scheduler, to run on its cluster instead.
+    **axes
+        The values of each argument.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The arguments and the results.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> def trial(cell):
+    ...     return {"cycles": len(cellfade.load_cell(cell))}
+    >>> cellfade.sweep(trial, cell=["B0005", "B0018"], workers=1)
+        cell  cycles
+    0  B0005     168
+    1  B0018     132
     """
     cases = [dict(zip(axes, values)) for values in product(*axes.values())]
     constants, this_sweep = _constants(), uuid4()

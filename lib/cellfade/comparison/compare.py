@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cellfade.aliases import Cells, ForecastMethod, Regressor
 from cellfade.comparison.cases import as_cell, cases_of, with_borrowed_settings, with_sisters
 from cellfade.comparison.checks import (
     check_columns,
@@ -19,6 +20,7 @@ from cellfade.comparison.curves import predictions_of, training_of
 from cellfade.comparison.result import Comparison
 from cellfade.datasets import load_cell
 from cellfade.errors import InputError, say
+from cellfade.optimizers.plain_function import Optimizer
 from cellfade.papers.problems import PROBLEMS
 from cellfade.papers.rows import checked_features
 from cellfade.parallel import showing_progress, sweep
@@ -33,12 +35,12 @@ _LONE_CELL = "with no other cell to take C, ε and k from, it has those of NASA'
 
 
 def compare(
-    methods: Mapping[str, Any] | None = None,
+    methods: Mapping[str, str | Regressor | Optimizer] | None = None,
     problems: str | Sequence[str] | None = None,
-    cells: Any = None,
+    cells: Cells | None = None,
     *,
     features: Sequence[str] | None = None,
-    forecasters: Sequence[str] | Mapping[str, Any] = (),
+    forecasters: Sequence[str] | Mapping[str, ForecastMethod] = (),
     seeds: int = 10,
     budget: float = 1.0,
     protocol: str = LEAK_FREE,
@@ -79,6 +81,23 @@ def compare(
         100% SOH of the given cells. By default it is each one's initial capacity, and NASA's 2 Ah.
     workers, scheduler
         As for `sweep`.
+    progress
+        Whether to show a progress bar.
+    **read_options
+        As for `read_cell`.
+
+    Returns
+    -------
+    Comparison
+        With a `table` of errors, the `predictions`, a figure of each, and `to_latex()`.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> from sklearn.linear_model import Ridge
+    >>> result = cellfade.compare({"mine": Ridge()}, "IWOA-SVM", seeds=1, progress=False)
+    >>> result.table.query("method == 'mine'").cell.tolist()
+    ['B0005', 'B0007']
     """
     checked_options(read_options)
     methods, chosen = checked_methods(methods), checked_problems(problems)

@@ -33,7 +33,25 @@ STORED_TIMES = HOME / "data" / "current_times.csv"
 
 
 def load_cell(name: str) -> pd.DataFrame:
-    """The cycle table of one of the papers' cells: one row per discharge. Needs no download."""
+    """The cycle table of one of the papers' NASA cells. Needs no download.
+
+    Parameters
+    ----------
+    name
+        B0005, B0006, B0007, B0018, B0029, B0031, B0033, B0034, B0036 or B0045.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per discharge: `cycle`, `capacity_ah`, features and `flags`. See docs/data.md.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cycles = cellfade.load_cell("B0005")
+    >>> len(cycles), cycles.capacity_ah.round(2).iloc[[0, -1]].tolist()
+    (168, [1.86, 1.33])
+    """
     if name not in CELLS:
         raise InputError(
             f"{name!r} is not one of the stored cells ({', '.join(CELLS)}); "

@@ -1,6 +1,6 @@
 """Threshold boosting of SVRs: Algorithm 2 of the AdaBoost-SVR paper (not AdaBoost.R2)."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from cellfade import portable
+from cellfade.aliases import RandomState
 from cellfade.models.exact_svr import ExactSVR, gamma_value, predict_checked
 from cellfade.models.inputs import checked_inputs, checked_rows, fitted_scaler, scaled
 
@@ -32,11 +33,39 @@ def boost(
 class AdaBoostSVR(RegressorMixin, BaseEstimator):
     """A weighted mean of RBF SVRs, each paying more heed to the rows that earlier ones missed.
 
-    X and y are mapped to [0, 1] by the training rows, and a row is missed when its error exceeds
-    `threshold` on that scale. With `threshold=None`, it is set so that the first learner misses
-    `missed_share` of the training rows, and `threshold_` holds it. The weights scale each row's C
-    or, with `resample`, draw a bootstrap sample. Boosting stops at a learner that misses nothing,
-    or half the weight or more; the latter is kept only if it is the first.
+    X and y are mapped to [0, 1] by the training rows. Boosting stops at a learner that misses
+    nothing, or half the weight or more; the latter is kept only if it is the first.
+
+    Parameters
+    ----------
+    n_estimators
+        The most SVRs to fit.
+    threshold
+        The error, on the scale of [0, 1], above which a row counts as missed.
+    C, gamma, epsilon
+        As for scikit-learn's SVR. They apply after scaling.
+    resample
+        Whether the rows' weights draw a bootstrap sample, instead of scaling each row's C.
+    random_state
+        The seed of those samples.
+    missed_share
+        With `threshold=None`, the share of the training rows that the first learner is to miss.
+
+    Attributes
+    ----------
+    estimators_, estimator_weights_
+        The SVRs, and the share of each in the mean.
+    threshold_
+        The threshold that was used.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cycles = cellfade.load_cell("B0005").query("flags == ''")
+    >>> X, y = cycles[["cc_time_s", "cv_time_s"]], cycles.capacity_ah
+    >>> model = cellfade.AdaBoostSVR(threshold=None).fit(X[::2], y[::2])
+    >>> model.score(X[1::2], y[1::2]) > 0.9
+    True
     """
 
     def __init__(
@@ -47,7 +76,7 @@ class AdaBoostSVR(RegressorMixin, BaseEstimator):
         gamma: float | str = "scale",
         epsilon: float = 0.01,
         resample: bool = False,
-        random_state: Any = 0,
+        random_state: RandomState = 0,
         missed_share: float = 0.25,
     ) -> None:
         self.n_estimators = n_estimators

@@ -1,6 +1,7 @@
 """An RBF support vector regressor whose hyperparameters a population search chooses."""
 
 import warnings
+from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
 from typing import Any, Self
@@ -10,11 +11,12 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import BaseCrossValidator, check_cv
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from cellfade import portable
+from cellfade.aliases import RandomState
 from cellfade.models.exact_svr import ExactSVR, predict_checked
 from cellfade.models.fitness import Split, forward_splits, mc_fitness, mc_splits, pooled_rmse
 from cellfade.models.inputs import checked_inputs, checked_pair, checked_rows, fitted_scaler, scaled
@@ -33,7 +35,9 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     optimizer, population, iterations
-        The search; see `cellfade.minimize`. `search_options` holds its other arguments.
+        The search; see `cellfade.minimize`.
+    random_state
+        The seed of the search.
     C, gamma, epsilon
         A (low, high) range to search, or a number to hold fixed. They apply after scaling.
     log_scale
@@ -41,8 +45,13 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
     scale
         Map X and y to [0, 1] by the training rows; "target" maps y alone.
     fitness
-        "rmse" validates forward in time over `cv` folds (or over any scikit-learn splitter).
-        "mc" is the PSO-SVR paper's fitness with `cv` parts and a = `r2_weight`.
+        "rmse" validates forward in time. "mc" is the PSO-SVR paper's fitness.
+    cv
+        The number of folds or of that paper's parts. With "rmse", also any scikit-learn splitter.
+    r2_weight
+        That paper's a, the weight of R² in "mc".
+    search_options
+        Further arguments of `cellfade.minimize`, such as `{"walls": "redraw"}`.
     n_jobs
         Threads over candidates, for more than 200 training rows. The result does not depend on it.
 
@@ -56,6 +65,15 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         How many fits hit the solver's step cap and were repeated by libsvm.
     saw_test_
         Whether `fit` was given `tune_on`.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cycles = cellfade.load_cell("B0005").query("flags == ''")
+    >>> X, y = cycles[["cc_time_s", "cv_time_s"]], cycles.capacity_ah
+    >>> model = cellfade.SwarmSVR("gwo", population=10, iterations=20).fit(X[:100], y[:100])
+    >>> sorted(model.best_params_), model.n_evaluations_
+    (['C', 'epsilon', 'gamma'], 210)
     """
 
     # Routed groups are for the outer splitter, unless `set_fit_request` asks for them.
@@ -66,7 +84,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         optimizer: str | Optimizer = "pso",
         population: int = 20,
         iterations: int = 50,
-        random_state: Any = 0,
+        random_state: RandomState = 0,
         *,
         C: float | tuple[float, float] = (0.01, 100.0),
         gamma: float | tuple[float, float] = (0.001, 100.0),
@@ -74,7 +92,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         log_scale: bool | str = True,
         scale: bool | str = True,
         fitness: str = "rmse",
-        cv: Any = _DEFAULT_FOLDS,
+        cv: int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] = _DEFAULT_FOLDS,
         r2_weight: float = 1.0,
         search_options: dict[str, Any] | None = None,
         n_jobs: int | None = None,
@@ -211,7 +229,7 @@ class SwarmSVR(RegressorMixin, BaseEstimator):
         self, x: np.ndarray, y: np.ndarray, weights: np.ndarray, groups: ArrayLike | None
     ) -> list[Split]:
         # scikit-learn would make KFold of a number or of None, and train on later cycles.
-        cv = _DEFAULT_FOLDS if self.cv is None else self.cv
+        cv: Any = _DEFAULT_FOLDS if self.cv is None else self.cv
         if not (np.isscalar(cv) or getattr(cv, "shape", None) == ()):
             if self.fitness == "mc":
                 raise ValueError("with fitness='mc', cv must be the number of parts")

@@ -42,7 +42,7 @@ _MESSAGES = {
 
 
 def minimize(
-    f: Callable[[np.ndarray], Any],
+    f: Callable[[np.ndarray], ArrayLike],
     bounds: ArrayLike | Bounds,
     method: str | plain_function.Optimizer = "pso",
     population: int = 20,
@@ -58,27 +58,54 @@ def minimize(
     mirror: bool = False,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimize `f` in a box, given as one (low, high) pair per dimension or as `Bounds`.
+    """Search a range for the lowest value of a function.
 
-    `f` takes one point, or with `vectorized` one point per row. The search ends after
-    `iterations`, after `max_evaluations`, or once `patience` iterations together gain less than
-    `tolerance`. `options` go to the method. Beside `x`, `fun`, `nfev` and `nit`, the result has
-    `history` (the best value at the start and after each iteration) and `history_nfev`.
-    `best_so_far` has the best value after each evaluation. With `trace`, `visited` holds every
-    point that was scored, in order.
+    Parameters
+    ----------
+    f
+        Takes one point, and returns a number.
+    bounds
+        One (low, high) pair per dimension, or SciPy's `Bounds`.
+    method
+        pso, ga, gwo, ssa, issa, woa, iwoa, ga-pso, random, grid or de; or your own function
+        `optimizer(f, bounds, max_evaluations, seed)`. Its calls of `f` are counted, its best point
+        is kept, and it is stopped at `max_evaluations`.
+    population, iterations
+        How many points move, and how often.
+    seed
+        The seed of every random step.
+    vectorized
+        Whether `f` takes one point per row, and returns a number for each.
+    max_evaluations
+        Stop after so many points.
+    patience, tolerance
+        Stop once `patience` iterations together gain less than `tolerance`.
+    trace
+        Whether the result has `visited`, every point that was scored, in order.
+    walls
+        A coordinate that leaves the range is put at its end with "stop", and drawn afresh with
+        "redraw". By default "ga-pso" and "de" redraw, and the others stop. Give methods that you
+        compare the same rule, as it can decide which of them wins.
+    mirror
+        Turn the range end for end, by x → low + high − x. That is the same problem, so a method
+        whose result it changes depends on where the lowest point lies.
+    **options
+        Further arguments of the method.
 
-    `method` is a name, or your own function `optimizer(f, bounds, max_evaluations, seed)`. Its
-    calls of `f` are counted, its best point is kept, and it is stopped at `max_evaluations`.
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        Beside `x`, `fun`, `nfev` and `nit`, it has `history` (the best value at the start and after
+        each iteration), `history_nfev`, and `best_so_far` (the best after each evaluation).
+        `status` says why it ended, and `message` in words: 0 at its last iteration, 1 at
+        `max_evaluations`, 2 by `patience`. With 3, `f` was never finite, and `success` is false.
 
-    A coordinate that leaves the box is put on the wall with `walls="stop"`, and drawn afresh with
-    "redraw". By default "ga-pso" and "de" redraw, and the others stop. Give methods that you
-    compare the same rule, as it can decide which of them wins.
-
-    With `mirror`, the search sees the box turned end for end, by x → low + high − x. That is the
-    same problem, so a method whose result it changes depends on where the lowest point lies.
-
-    `status` says why it ended, and `message` in words: 0 at its last iteration, 1 at
-    `max_evaluations`, 2 by `patience`. With 3, `f` was never finite, and `success` is false.
+    Examples
+    --------
+    >>> import cellfade
+    >>> result = cellfade.minimize(lambda x: ((x - 3) ** 2).sum(), [(-10, 10)] * 2, "pso")
+    >>> result.x.round(2).tolist(), result.nfev
+    ([3.0, 3.0], 2020)
     """
     if not callable(method) and method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
@@ -103,7 +130,7 @@ def minimize(
         points = meant(points)
         if trace:
             visited.append(points.copy())
-        return f(points) if vectorized else np.array([f(point) for point in points])
+        return np.asarray(f(points) if vectorized else [f(point) for point in points])
 
     rng = np.random.default_rng(seed)
     search = Search(

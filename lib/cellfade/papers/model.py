@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from cellfade.aliases import RandomState
 from cellfade.cells.cycle_table import UNSOUND_CHARGE, UNSOUND_DISCHARGE, flagged
 from cellfade.errors import InputError, listing
 from cellfade.models.swarm_svr import SwarmSVR
@@ -37,7 +38,7 @@ def paper_model(
     name: str,
     features: Sequence[str] | None = None,
     optimizer: str | Optimizer | None = None,
-    random_state: int | np.random.RandomState | None = 0,
+    random_state: RandomState = 0,
     *,
     budget: float = 1.0,
     settings: Mapping[str, Any] | None = None,
@@ -104,7 +105,7 @@ class PaperModel(RegressorMixin, BaseEstimator):
         name: str,
         features: Sequence[str] | None = None,
         optimizer: str | Optimizer | None = None,
-        random_state: int | np.random.RandomState | None = 0,
+        random_state: RandomState = 0,
         *,
         budget: float = 1.0,
         settings: Mapping[str, Any] | None = None,

@@ -47,12 +47,36 @@ _Read = dict[Path, tuple[list[Part], list[str]]]
 
 
 def read_cell(path: Path | str, **options: Any) -> pd.DataFrame:
-    """The cycle table of one cell: cycle, capacity_ah, features and flags.
+    """Read one cell's file or folder as a cycle table. docs/input-formats.md lists the formats.
 
-    `table.attrs["report"]` lists all that was assumed, dropped, merged or flagged. The options
-    are `columns`, `units`, `upper_v`, `lower_v`, `discharge_sign`, `decimal`, `encoding`,
-    `date_order`, `discharge_state`, `sheet`, `cell`, `one_cell` and `needs_capacity`. Bad input
-    raises `cellfade.InputError`, and so does a path with several cells unless `cell` picks one.
+    Parameters
+    ----------
+    path
+        A table of cycles or a tester's log; or a folder or archive of files that continue one
+        another.
+    **options
+        What the file does not say: `columns`, `units`, `upper_v`, `lower_v`, `discharge_sign`,
+        `decimal`, `encoding`, `date_order`, `discharge_state`, `sheet`, `cell`, `one_cell` and
+        `needs_capacity`. That page describes each.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per discharge: `cycle`, `capacity_ah`, features and `flags`. Its `attrs["report"]`
+        lists all that was assumed, dropped, merged or flagged.
+
+    Raises
+    ------
+    InputError
+        For bad input, and for a path with several cells unless `cell` picks one.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> with open("my_cell.csv", "w") as file:
+    ...     print("Cycle,Capacity (mAh)", "1,2000", "2,1990", "3,1985", sep="\\n", file=file)
+    >>> cellfade.read_cell("my_cell.csv").capacity_ah.round(3).tolist()
+    [2.0, 1.99, 1.985]
     """
     path, settings = Path(path).expanduser(), checked_options(options)
     with _reading(path, settings):
@@ -70,10 +94,31 @@ def open_cell(path: Path | str, **options: Any) -> pd.DataFrame:
 
 
 def read_cells(path: Path | str, **options: Any) -> Families:
-    """The cycle tables of all cells at a path, by family and name. The options are `read_cell`'s.
+    """Read all the cells at a path as cycle tables.
 
-    Each folder of cells is a family, and so is each file of several cells. In a folder, a file is
-    a cell, and so is a subfolder whose files continue one another.
+    Parameters
+    ----------
+    path
+        A folder, an archive or a file. Each folder of cells is a family, and so is each file of
+        several cells. In a folder, a file is a cell, and so is a subfolder whose files continue
+        one another.
+    **options
+        As for `read_cell`.
+
+    Returns
+    -------
+    dict
+        By family, a dict of cycle tables by name.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> import cellfade
+    >>> pathlib.Path("aged").mkdir()
+    >>> for name in ["B0005", "B0006"]:
+    ...     cellfade.load_cell(name).to_csv(f"aged/{name}.csv", index=False)
+    >>> list(cellfade.read_cells("aged")["aged"])
+    ['B0005.csv', 'B0006.csv']
     """
     path, settings = Path(path).expanduser(), replace(checked_options(options), cell=None)
     with _reading(path, settings):

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from cellfade.aliases import Cells, ForecastMethod, Source
 from cellfade.comparison.compare import compare
 from cellfade.comparison.result import Comparison
 from cellfade.errors import InputError
@@ -17,6 +19,7 @@ from cellfade.files import write_text
 from cellfade.files.inputs import check_not_read
 from cellfade.prognosis.figures import forecast_figure
 from cellfade.prognosis.forecasting.doubts import jumps_over_gaps
+from cellfade.prognosis.forecasting.fitted import Numbers
 from cellfade.prognosis.records.history import Keep
 from cellfade.prognosis.records.sisters import load_sisters
 from cellfade.reporting import wording
@@ -31,8 +34,8 @@ SEEDS = 3  # runs of each paper's method
 
 
 def report(
-    cells: Any,
-    sisters: Any = (),
+    cells: Cells,
+    sisters: Iterable[Source] | Source = (),
     *,
     eol: float = 0.8,
     rated_ah: float | None = None,
@@ -43,7 +46,7 @@ def report(
     budget: float = 1.0,
     read_options: Mapping[str, Any] | None = None,
     horizon: float | None = None,
-    method: Any = "cellfade",
+    method: ForecastMethod | Numbers = "cellfade",
     seed: int = 0,
     features: Sequence[str] | None = None,
     train: float | None = None,
@@ -71,6 +74,19 @@ def report(
         Whether the page has the section on the five papers' methods.
     progress
         Whether work on many cells shows a progress bar on standard error.
+
+    Returns
+    -------
+    Report
+        With a `table` of the cells, a `figure()` and `save(path)`.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> page = cellfade.report("B0005", ["B0006", "B0007"], train=80, papers=False)
+    >>> page.save("report.html")
+    >>> len(page.table), len(page.subjects[0].sisters)
+    (1, 2)
     """
     options = dict(read_options or {})
     settings: dict[str, Any] = {
@@ -154,7 +170,7 @@ class Report:
         numbers = pd.RangeIndex(1, len(self.subjects) + 1, name="no.")
         return pd.DataFrame(map(wording.row_of, self.subjects), numbers)
 
-    def figure(self) -> Any:
+    def figure(self) -> Figure:
         """The records and their forecasts."""
         first = self.subjects[0]
         if self.is_of_one_cell and first.outlook:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cellfade.aliases import Cells, ForecastMethod, Regressor
 from cellfade.datasets import CELLS
 from cellfade.errors import InputError
 from cellfade.parallel import showing_progress, sweep
@@ -24,6 +25,7 @@ from cellfade.prognosis.benchmarking.forecasts import (
 )
 from cellfade.prognosis.forecasting import rival_methods
 from cellfade.prognosis.forecasting.cuts import CUT_SHARES, draw_cuts
+from cellfade.prognosis.forecasting.fitted import Numbers
 from cellfade.prognosis.records.history import MIN_CYCLES
 from cellfade.readers.cell import open_cell, read_cells
 from cellfade.readers.gathering import gather_cells
@@ -58,9 +60,9 @@ class Benchmark:
 
 
 def benchmark(
-    cells: Path | str | Family | Sequence[Any],
-    forecasters: Sequence[str] | Mapping[str, Any] = tuple(FORECASTERS),
-    estimators: Sequence[str] | Mapping[str, Any] = tuple(ESTIMATORS),
+    cells: Cells,
+    forecasters: Sequence[str] | Mapping[str, ForecastMethod | Numbers] = tuple(FORECASTERS),
+    estimators: Sequence[str] | Mapping[str, str | Regressor] = tuple(ESTIMATORS),
     *,
     cuts: int = 5,
     sisters: forecasts.Sisters = "alike",
@@ -75,13 +77,51 @@ def benchmark(
     progress: bool = True,
     **read_options: Any,
 ) -> Benchmark:
-    """Evaluate methods on a folder of cells, or on stored cells' names, paths and cycle tables.
+    """Test forecasts and estimates on many cells, each unseen. docs/benchmarking.md has more.
 
-    Methods are built-in names, or a mapping from labels to names, scikit-learn regressors and
-    (for forecasts) functions. Each cell is cut at `cuts` seeded points. It gets up to 20 sisters
-    from its family, first those whose names tell of the same test condition; or a number of
-    `sisters` at random; or all, if that is None. For estimates, each family is held out in `folds`
-    groups of whole cells, and the papers' methods learn from at most `paper_rows` rows.
+    Parameters
+    ----------
+    cells
+        A folder of cells; or stored cells' names, paths and cycle tables.
+    forecasters
+        Built-in names; or by label, names, scikit-learn regressors and functions
+        `forecaster(cycle, capacity_ah, future)`.
+    estimators
+        Built-in names; or by label, names and scikit-learn regressors.
+    cuts
+        At how many points each record is cut, to forecast the rest.
+    sisters
+        "alike" gives a cell up to 20 of its family, first those whose names tell of the same test
+        condition. A number draws so many at random, and None takes all.
+    folds
+        For estimates, how many groups of whole cells a family is held out in.
+    eol, level
+        As for `forecast`.
+    seed
+        The seed of the cuts, the sisters, the folds and the searches.
+    budget
+        The share of the papers' iterations that each search may spend.
+    paper_rows
+        The most rows that a paper's method learns an estimate from.
+    workers, scheduler
+        As for `sweep`.
+    progress
+        Whether to show a progress bar.
+    **read_options
+        As for `read_cell`.
+
+    Returns
+    -------
+    Benchmark
+        With a `summary` by family and method, and every run in `forecasts` and `estimates`.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cells = ["B0005", "B0006", "B0007"]
+    >>> result = cellfade.benchmark(cells, ["cellfade", "line"], [], cuts=2, progress=False)
+    >>> result.summary.method.tolist()
+    ['cellfade', 'line']
     """
     checked_options(read_options)
     for name, value in {"budget": budget, "eol": eol, "level": level}.items():

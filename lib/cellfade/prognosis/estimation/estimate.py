@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade import metrics
+from cellfade.aliases import Cells
 from cellfade.cells.cycle_table import FULL_HEALTH, capacity_unit, unit_marks
 from cellfade.errors import InputError
 from cellfade.prognosis.estimation.soh_inputs import (
@@ -75,7 +76,7 @@ def hide_after(cycles: pd.DataFrame, last_cycle: float) -> pd.DataFrame:
 
 def estimate(
     cycles: pd.DataFrame,
-    sisters: Any = None,
+    sisters: Cells | None = None,
     level: float = 0.9,
     *,
     features: Sequence[str] | None = None,
@@ -83,12 +84,38 @@ def estimate(
     seed: int = 0,
     leave_out: Iterable[float] = (),
 ) -> Estimate:
-    """Estimate every cycle whose capacity is empty, zero or flagged as unsound.
+    """Estimate, from its charge, each cycle whose capacity is empty, zero or flagged as unsound.
 
-    The model learns from the cell's other cycles and from any sisters, which are cycle tables or
-    paths. `features` replaces the default candidates, which leave out all that is the capacity in
-    disguise. The capacities of the cycles in `leave_out` count as not measured, in a score too.
-    No step is random, so `seed` has no effect.
+    Parameters
+    ----------
+    cycles
+        A cycle table. The model learns from those of its cycles that have a capacity.
+    sisters
+        Further cells of the same kind to learn from, as cycle tables or paths.
+    level
+        The share of the true values that the interval is to hold.
+    features
+        The columns to learn from. By default, all but those that are the capacity in disguise.
+    rated_ah
+        100% SOH. By default it is the initial capacity.
+    seed
+        Has no effect, as no step is random.
+    leave_out
+        Cycles whose capacities count as not measured, in a score too.
+
+    Returns
+    -------
+    Estimate
+        With a `table` of capacities and SOHs with their intervals, and the `features` used.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cycles = cellfade.load_cell("B0005")
+    >>> hidden = cycles.assign(capacity_ah=cycles.capacity_ah.where(cycles.cycle <= 100))
+    >>> result = cellfade.estimate(hidden)
+    >>> result.score(cycles)["mape"] < 3  # percent
+    True
     """
     check_value("level", level)
     if rated_ah is not None:

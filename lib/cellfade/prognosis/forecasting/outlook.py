@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade import metrics
+from cellfade.aliases import ForecastMethod, Record, Sisters
 from cellfade.errors import InputError
 from cellfade.prognosis.forecasting.band import Band, add_regeneration, allow_for_odd_end
 from cellfade.prognosis.forecasting.doubts import doubts_about, jumps_over_gaps
@@ -110,7 +111,7 @@ class Outlook:
             )
         return text
 
-    def unscored(self, record: Any) -> dict[str, list[float]]:
+    def unscored(self, record: Record) -> dict[str, list[float]]:
         """The later cycles of a longer record that `score` leaves out, by key of REASONS."""
         whole = prepare(record, self.leave_out, self.keep)
         scored, _ = self._truth(record, whole)
@@ -120,11 +121,11 @@ class Outlook:
         }
         return {reason: cycles.tolist() for reason, cycles in later.items() if cycles.size}
 
-    def can_score(self, record: Any) -> bool:
+    def can_score(self, record: Record) -> bool:
         """Whether a measured cycle that the user has not named lies within the forecast."""
         return bool(self._measured_later(record)[0].size)
 
-    def score(self, record: Any) -> dict[str, Any]:
+    def score(self, record: Record) -> dict[str, Any]:
         """Compare with the ageing cycles of a longer record. Errors are in points of SOH.
 
         The `raw_` scores also count the measured cycles that look odd, but not the named ones.
@@ -172,14 +173,14 @@ class Outlook:
 
 
 def forecast(
-    capacity_ah: Any,
+    capacity_ah: Record | History,
     horizon: float | None = None,
-    sisters: Any = None,
+    sisters: Sisters | Iterable[History] | None = None,
     level: float = 0.9,
     *,
     eol: float = 0.8,
     rated_ah: float | None = None,
-    method: Any = "cellfade",
+    method: ForecastMethod | Numbers = "cellfade",
     seed: int = 0,
     budget: float = 1.0,
     leave_out: Iterable[float] = (),
@@ -187,17 +188,53 @@ def forecast(
     reach: float | None = None,
     features: Sequence[str] | None = None,
 ) -> Outlook:
-    """Forecast `horizon` cycles from a capacity record.
+    """Forecast a cell's capacity and its end of life, with intervals. See docs/forecasting.md.
 
-    The record is a sequence of capacities or a cycle table; a sister may also be a path. Life ends
-    with a lasting fall below `eol` times `rated_ah`, or times the initial capacity. Cycles that do
-    not measure ageing are left out, unless `keep` names them or is "all"; those in `leave_out`
-    always are. The default horizon is three times the history. It goes further to reach the
-    cycle `reach`, or the end of a straight fade.
+    Parameters
+    ----------
+    capacity_ah
+        A sequence of capacities, or a cycle table.
+    horizon
+        How many cycles ahead. By default three times the history, or more to reach the end of a
+        straight fade or of a life that the features foretell.
+    sisters
+        Aged cells of the same kind: sequences, cycle tables or paths.
+    level
+        The share of the true values that the intervals are to hold.
+    eol
+        Life ends with a lasting fall below this share of `rated_ah`.
+    rated_ah
+        100% SOH. By default it is the initial capacity.
+    method
+        A name, a scikit-learn regressor, a function `forecaster(cycle, capacity_ah, future)`, or
+        refitted `Numbers`.
+    seed, budget
+        For the papers' searches: the seed, and the share of their iterations. The default method
+        has no random step.
+    leave_out
+        Cycles to ignore.
+    keep
+        Cycles to use although they do not seem to measure ageing, or "all".
+    reach
+        A cycle that the default horizon must reach.
+    features
+        The columns from which a young cell's life may be learnt. By default, those that a dozen
+        sisters share; with `[]`, none. See docs/early-life.md.
 
-    `method` is a name, a scikit-learn regressor, a function or refitted `Numbers`;
-    docs/forecasting.md lists them. `seed` and `budget` are for the papers' searches; the default
-    method has no random step.
+    Returns
+    -------
+    Outlook
+        With a `table` by future cycle, the `end_of_life`, the `rul`, `warnings` and `describe()`.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> cycles = cellfade.load_cell("B0005")
+    >>> outlook = cellfade.forecast(cycles[:80], horizon=100, sisters=["B0006", "B0007"])
+    >>> outlook.table.columns.tolist()
+    ['cycle', 'capacity_ah', 'lower_ah', 'upper_ah']
+    >>> outlook.status, outlook.rul.earliest < outlook.rul.latest
+    ('reached', True)
     """
     leave_out, keep = tuple(leave_out), keep if isinstance(keep, str) else tuple(keep)
     history = prepare(capacity_ah, leave_out, keep)

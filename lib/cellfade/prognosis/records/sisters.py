@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cellfade.aliases import Source
 from cellfade.cells.cycle_table import capacity_unit
 from cellfade.errors import InputError
 from cellfade.prognosis.records.ageing import ends_after_a_long_gap
@@ -26,10 +27,26 @@ _SUDDEN = 5  # times the fall before it; a knee gathers pace more slowly
 _OPTIONS_OF_ONE_CELL = ("cell", "one_cell", "needs_capacity")
 
 
-def load_sisters(paths: Iterable[Path | str] | Path | str, **options: Any) -> dict[str, Any]:
-    """Cycle tables by name, from files, folders, files of many cells and stored cells' names.
+def load_sisters(paths: Iterable[Source] | Source, **options: Any) -> dict[str, pd.DataFrame]:
+    """Read aged cells once, to give them as `sisters` to many forecasts.
 
-    The options are those of `read_cell`.
+    Parameters
+    ----------
+    paths
+        Files, folders, files of many cells or stored cells' names; one, or several.
+    **options
+        As for `read_cell`.
+
+    Returns
+    -------
+    dict
+        Cycle tables by name.
+
+    Examples
+    --------
+    >>> import cellfade
+    >>> list(cellfade.load_sisters(["B0006", "B0007"]))
+    ['B0006', 'B0007']
     """
     checked_options(options)
     options = {name: value for name, value in options.items() if name not in _OPTIONS_OF_ONE_CELL}
