@@ -96,6 +96,8 @@ def test_features_optimizer_and_settings_can_be_changed():
     counts = [len(fitted(name, features=columns).features_) for name in PROBLEMS]
     assert counts == [6, 5, 6, 6, 4]
     assert all(fitted(name, optimizer=centre).n_evaluations_ == 1 for name in PROBLEMS)
+    with pytest.raises(TypeError, match=r"takes \(f, bounds"):
+        fitted("ISSA-SVR", optimizer=lambda cycle, capacity_ah, future: future)
     assert fitted("ISSA-SVR", optimizer="gwo").tuner_.optimizer == "gwo"
     assert fitted("ISSA-SVR", settings={"epsilon": 0.1}).best_params_["epsilon"] == 0.1
 

@@ -1,8 +1,6 @@
 """What `compare` refuses before any work is done."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -10,6 +8,7 @@ import pandas as pd
 from cellfade.comparison.contest import CONSTANT, RANDOM_SEARCH
 from cellfade.errors import InputError, listing
 from cellfade.optimizers import METHODS
+from cellfade.optimizers.plain_function import is_optimizer
 from cellfade.papers.baselines import BASELINES
 from cellfade.papers.issa_svr import with_window_time
 from cellfade.papers.problems import PROBLEMS
@@ -29,21 +28,12 @@ def checked_methods(methods: Mapping[str, Any] | None) -> dict[str, Any]:
                 f"{label}: a method is a regressor, an optimizer's function or one of "
                 f"{', '.join(METHODS)}; not {method!r}"
             )
-        if not (is_named or hasattr(method, "fit") or _is_optimizer(method)):
+        if not (is_named or hasattr(method, "fit") or is_optimizer(method)):
             raise InputError(
                 f"{label}: an optimizer takes (f, bounds, max_evaluations, seed). Give a function "
                 f"of (cycle, capacity_ah, future) as forecasters={{{label!r}: ...}}"
             )
     return labelled
-
-
-def _is_optimizer(function: Any) -> bool:
-    with suppress(ValueError):  # compiled functions have no signature
-        try:
-            return "sisters" not in signature(function).bind(*range(4)).arguments
-        except TypeError:
-            return False
-    return True
 
 
 def check_columns(features: list[str], tables: list[pd.DataFrame]) -> None:

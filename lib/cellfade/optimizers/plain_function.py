@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,20 @@ class _Spent(BaseException):
     """Ends the function at its budget, even if it catches every Exception of its objective."""
 
 
+def is_optimizer(function: Callable[..., object]) -> bool:
+    """Whether it takes an optimizer's four arguments, and not a forecaster's."""
+    with suppress(ValueError):  # compiled functions have no signature
+        try:
+            return "sisters" not in signature(function).bind(*range(4)).arguments
+        except TypeError:
+            return False
+    return True
+
+
 def run(search: Search, optimizer: Optimizer, seed: int) -> None:
     """Count its calls of the objective and keep the best. A point outside the box is confined."""
+    if not is_optimizer(optimizer):
+        raise TypeError("an optimizer's function takes (f, bounds, max_evaluations, seed)")
     budget = search.max_evaluations or search.population * (search.iterations + 1)
 
     def objective(point: ArrayLike) -> float:

@@ -119,7 +119,8 @@ def _api() -> str:
     parts.append("What they return\n----------------\n")
     for function, result in _RESULTS.items():
         module = getattr(cellfade, function).__module__
-        parts.append(f".. autoclass:: {module}.{result}()\n   :members:\n")
+        members = "   :members:\n   :exclude-members: set_score_request\n"  # scikit-learn's own
+        parts.append(f".. autoclass:: {module}.{result}()\n{members}")
     return "\n".join(parts)
 
 
