@@ -85,8 +85,43 @@ def test_a_column_that_gives_the_life_away_is_named_and_not_used(name):
         return table.assign(**{name: table.cycle / life})
 
     outlook = forecast(with_share(YOUNG, 300), 2000, list(map(with_share, SISTERS, LIVES)))
-    assert any(warning.startswith(f"{name} seems to give") for warning in outlook.warnings)
+    assert any(warning.startswith(f"{name.lower()} seems to give") for warning in outlook.warnings)
     assert outlook.end_of_life.expected == life_of()
+
+
+@pytest.mark.parametrize("column", ["to another threshold", "serial"])
+def test_a_count_is_no_measurement(column):
+    def with_count(table, life):
+        loosely = life * 7919 % 997  # it hardly follows the life
+        return table.assign(x=loosely if column == "serial" else life + loosely - table.cycle)
+
+    outlook = forecast(with_count(YOUNG, 750), 2000, list(map(with_count, SISTERS, LIVES)))
+    assert any(warning.startswith("x seems to give") for warning in outlook.warnings)
+    assert outlook.end_of_life.expected == life_of()
+
+
+def test_features_that_are_measured_now_and_then_count_in_between():
+    def sparse(table):
+        return table.assign(resistance=table.resistance.where(table.cycle % 25 == 1))
+
+    sisters = list(map(sparse, SISTERS))
+    lives = [life_of(sparse(cell(750, 1)[:age]), sisters) for age in (51, 60, 75)]
+    assert lives == approx([750] * 3, rel=0.1)
+
+
+def test_a_column_that_some_sisters_lack_does_not_cost_those_sisters():
+    def with_more(table, lacking=()):
+        return table.assign(**dict.fromkeys("abc", table.noise)).drop(columns=list(lacking))
+
+    holed = [with_more(one, "abc"[at % 5 :][:1]) for at, one in enumerate(SISTERS)]
+    whole = life_of(with_more(YOUNG), list(map(with_more, SISTERS)))
+    assert life_of(with_more(YOUNG), holed) == approx(whole, rel=0.05)
+
+
+def test_names_match_in_any_case_and_named_features_that_go_unused_say_so():
+    shouting = YOUNG.rename(columns={"resistance": "Resistance"})
+    assert life_of(shouting, features=["RESISTANCE"]) == life_of(features=["resistance"])
+    assert "had no say" in forecast(YOUNG, 500, SISTERS[::2], features=["resistance"]).describe()
 
 
 def test_a_sister_that_is_still_alive_does_not_count_as_dead():
@@ -131,6 +166,14 @@ def test_the_reader_gives_the_charge_at_every_tenth_of_a_volt():
     assert list(found)[::11] == ["discharged_to_4.10v_ah", "discharged_to_3.00v_ah"]
     expected = [0, 0, *(0.05 + 0.1 * np.arange(9)) / 0.9, np.nan]
     assert list(found.values()) == approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize("kept", ["^(?!flags)", "^cycle|^capacity_ah|^discharged"])
+def test_those_columns_are_not_taken_for_the_capacity(tmp_path, kept):
+    table = cellfade.load_cell("B0005").filter(regex=kept)
+    table.to_csv(tmp_path / "cell.csv", index=False)
+    read = cellfade.read_cell(tmp_path / "cell.csv")
+    pd.testing.assert_frame_equal(read[table.columns], table, check_dtype=False)
 
 
 def test_no_estimate_takes_those_columns_unasked():

@@ -269,6 +269,11 @@ def forecast(
         warnings += [life.warning] * bool(weight and life.warning)
     else:
         band = draw(future)
+    if features is not None and len(features) and not weight:
+        warnings.append(
+            "the features that you named had no say. That takes the default method, a young cell, "
+            "and a dozen aged sisters whose lives those features foretell"
+        )
     band = allow_for_odd_end(band, history)
     columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
     table = pd.DataFrame({"cycle": future.astype(int)} | columns | history.marks)

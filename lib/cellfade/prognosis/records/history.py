@@ -189,7 +189,8 @@ def _features(record: Any, kept: np.ndarray) -> dict[str, np.ndarray]:
     if not isinstance(record, pd.DataFrame):
         return {}
     columns = record.select_dtypes("number").drop(columns=["cycle", "capacity_ah"], errors="ignore")
-    return dict(zip(map(str, columns), columns.to_numpy(float, na_value=np.nan)[kept].T))
+    names = [str(name).lower() for name in columns]  # as the reader gives them
+    return dict(zip(names, columns.to_numpy(float, na_value=np.nan)[kept].T))
 
 
 def _gaps_passed(record: Any, rows: int) -> np.ndarray:

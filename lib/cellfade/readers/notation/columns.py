@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from cellfade.cells.features import is_discharged_column
 from cellfade.errors import InputError
 from cellfade.readers.notation.cyclers import (
     CYCLERS,
@@ -71,6 +72,11 @@ def is_cycle_table(header: Sequence[str]) -> bool:
     return all(name in header for name in _OWN_COLUMNS.values())
 
 
+def is_our_feature(name: str, header: Sequence[str]) -> bool:
+    """Whether it is one of the cycle table's features that look like a capacity."""
+    return is_discharged_column(name) or (name == "discharge_ah" and "capacity_ah" in header)
+
+
 def find_columns(header: Sequence[str], options: Options) -> dict[str, list[Column]]:
     """For each role, the columns that fit it best. More than one is a tie."""
     chosen = (_OWN_COLUMNS if is_cycle_table(header) else {}) | dict(options.columns)
@@ -78,8 +84,7 @@ def find_columns(header: Sequence[str], options: Options) -> dict[str, list[Colu
     taken = {column.index for columns in found.values() for column in columns}
     ranked: dict[str, dict[tuple[int, ...], list[Column]]] = {}
     for index, name in enumerate(header):
-        # Beside capacity_ah, discharge_ah is our feature of that name.
-        if index in taken or (name == "discharge_ah" and "capacity_ah" in header):
+        if index in taken or is_our_feature(name, header):
             continue
         for role, (rank, unit) in recognise(name).items():
             if role not in chosen:

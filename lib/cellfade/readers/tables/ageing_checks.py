@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellfade.errors import InputError, listing
-from cellfade.readers.notation.columns import Column
+from cellfade.readers.notation.columns import Column, is_our_feature
 from cellfade.readers.notation.cyclers import CAPACITY_WORD, DISCHARGE_WORD, OTHER_QUANTITIES
 from cellfade.readers.options import Options
 from cellfade.readers.tables.layout import SIGNALS, Layout, missing_signals, name_them, option, tie
@@ -177,7 +177,7 @@ def _check_rivals(part: Part, layout: Layout) -> None:
         rest = re.sub(DISCHARGE_WORD, " ", feature)
         if rest == feature or re.search(OTHER_QUANTITIES, rest) or feature not in part.features:
             continue
-        if (chosen.name, name) == ("capacity_ah", "discharge_ah"):
+        if is_our_feature(name, [chosen.name]):
             continue
         ratio = (part.features[feature] / part.roles["capacity"]).abs().median()
         # A time in seconds may well be a thousand times a capacity in Ah.

@@ -12,6 +12,7 @@ from cellfade.prognosis.forecasting.early_life import regression
 from cellfade.prognosis.forecasting.early_life.inputs import (
     CAPACITY,
     giving_away,
+    last_measured,
     levels_and_changes,
 )
 from cellfade.prognosis.records.history import History
@@ -48,6 +49,7 @@ def learn_life(
 
     With `is_rated` the threshold is one capacity for all, and otherwise one share of each cell's.
     """
+    features = features and [name.lower() for name in features]  # as the reader has them
     if absent := [name for name in features or () if name not in cell.features]:
         raise InputError(f"has no feature {listing(absent)}; only {listing(list(cell.features))}")
     age = cell.cycle[-1]
@@ -60,7 +62,7 @@ def learn_life(
     if np.isnan(passed).all() or not (youth := handover(age / np.nanmedian(passed))):
         return None
 
-    levels, changes = _shared_inputs(cell, sisters, age, features)
+    levels, changes = _shared_inputs(cell, sisters, features)
     last = np.array([one.cycle[-1] for one in sisters])
     ends = pd.DataFrame({"life": passed, "last": last}).loc[levels.index[:-1]]
     ends = ends[~(ends["life"] <= age)]
@@ -68,9 +70,10 @@ def learn_life(
     if has_ended.sum() < FEWEST_SISTERS or CAPACITY not in levels:
         return None
     ended = ends.index[has_ended]
-    if telling := giving_away(levels.loc[ended], changes.loc[ended], ends.loc[ended]):
+    if telling := giving_away(cell, levels.loc[ended], changes.loc[ended], ends.loc[ended]):
         fate = "You named it, so it may be used" if features else "It was not used"
-        warnings.append(f"{listing(telling)} seems to give the life away, like an RUL. {fate}")
+        doubt = "seems to give the life away, like an RUL, or to number the cells"
+        warnings.append(f"{listing(telling)} {doubt}. {fate}")
     rows, columns = [*ends.index, len(sisters)], levels.columns.drop([] if features else telling)
     if len(columns) < 2:
         return None
@@ -108,17 +111,22 @@ def _passing(sister: History, mark_ah: float) -> float:
 
 
 def _shared_inputs(
-    cell: History, sisters: list[History], age: float, features: Sequence[str] | None
+    cell: History, sisters: list[History], features: Sequence[str] | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The columns that the cell and most sisters have; a row for each of those, the cell last."""
-    pairs = [levels_and_changes(one, age) for one in [*sisters, cell]]
+    """The columns that the cell and most sisters have; a row for each of those, the cell last.
+
+    A sister that lacks some of the columns gets the median there.
+    """
+    ages = last_measured(cell)
+    pairs = [levels_and_changes(one, ages) for one in [*sisters, cell]]
     levels, changes = map(pd.DataFrame, zip(*pairs))
     levels = levels if features is None else levels.filter([CAPACITY, *features])
     known = levels.loc[:, levels.iloc[-1].notna()].notna()
     sharing = known[:-1].drop(columns=CAPACITY, errors="ignore").any(axis=1).sum()
     levels = levels[known.columns[known[:-1].sum() >= max(_SHARED_BY * sharing, FEWEST_SISTERS)]]
-    levels = levels.dropna()
-    return levels, changes.loc[levels.index, levels.columns]
+    levels = levels.dropna(thresh=levels.shape[1] // 2 + 1)
+    changes = changes.loc[levels.index, levels.columns]
+    return levels.fillna(levels[:-1].median()), changes.fillna(changes[:-1].median())
 
 
 def _regress(
@@ -153,9 +161,10 @@ def _regress(
     half = t.ppf((1 + level) / 2, residuals.size - 2) * error * widening
     slopes = levels_share * np.abs(on_both.slopes).reshape(2, -1).sum(axis=0)
     slopes += shares[1] * np.abs(on_changes[0].slopes)
+    furthest = levels.columns[np.abs(of_levels[-1]).argmax()]
     warning = (
-        "the cell's features are unlike its sisters', as from another batch or test condition. So "
-        "its life rests on how they have changed, and the interval is wider"
+        f"the cell's features are unlike its sisters', above all {furthest}, as from another batch "
+        "or test condition. So its life rests on how they have changed, and the interval is wider"
     )
     return Life(
         np.nan,
