@@ -91,8 +91,9 @@ def test_the_command_runs_every_method_on_each_family(tmp_path, cli):
     assert cli("benchmark", tmp_path / "cells", *words)[0] == 0
     summary = pd.read_csv(tmp_path / "out/summary.csv")
     assert set(summary.family) == {"'=A", "B$^$"}
-    assert summary[summary.family == "B$^$"].method.tolist() == FORECASTERS + ESTIMATORS
-    assert pd.read_csv(tmp_path / "out/overall.csv").method.tolist() == FORECASTERS
+    run = [name for name in FORECASTERS if "no features" not in name]  # that takes a dozen sisters
+    assert summary[summary.family == "B$^$"].method.tolist() == run + ESTIMATORS
+    assert pd.read_csv(tmp_path / "out/overall.csv").method.tolist() == run
     assert (tmp_path / "out/benchmark.png").stat().st_size > 10_000
 
     fewer = ["--forecasters", "line", "--estimators"]

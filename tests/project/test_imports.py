@@ -13,6 +13,7 @@ from cellfade.old_names import MODULES
 from cellfade.paths import HOME
 
 SHARED = {
+    "aliases",
     "compiling",
     "errors",
     "files",

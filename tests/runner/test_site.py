@@ -52,9 +52,11 @@ def test_the_stored_site(tmp_path):
         shown = [tag for tag, _ in pages[tmp_path / f"{name}.html"].tags if tag == "img"]
         assert len(shown) == sum(picture_of(output) is not None for output in outputs), name
     paper = pages[tmp_path / "04_iwoa_svr.html"].text
-    folded = "".join(re.findall(r"<details.*?</details>", paper, re.S))
+    shown, _, appendix = paper.partition('<details class="appendix">')
+    shown = re.sub(r"<details.*?</details>", "", shown, flags=re.S)
     assert "<mfrac>" in paper and "\\frac" not in paper
-    assert "sklearn.svm" in folded and "def</span>" not in folded and "validation_error" in paper
+    assert "sklearn.svm" in paper and "sklearn.svm" not in shown and "validation_error" in shown
+    assert 'id="conclusion"' in shown and "Other interpretations" in appendix
     links = [one.get("href") for _, one in pages[tmp_path / "figures/README.html"].tags]
     assert "../_images/scoreboard.png" in links  # so that a click enlarges it
     assert "cellfade.forecast" in pages[tmp_path / "docs/api.html"].ids

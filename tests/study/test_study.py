@@ -43,7 +43,7 @@ def test_the_closest_reading_leads_and_not_the_lowest_error(study):
     assert set(judged.saw_test) == {"reading"}
     assert judged.loc["rmse", ["readings_low", "readings_high"]].tolist() == [0.15, 1.5]
     assert pd.read_csv(study.folder / "misses.csv").explanation.item() == (
-        "A measured reason. Over 4 interpretations, our values range from 0.492 to 4.92; "
+        "A measured reason. Over the interpretations, our values range from 0.492 to 4.92; "
         "the published 0.82 lies inside. "
         "The nearest, 0.82 (replicated), has factor = 0.333."
     )

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from cellfade.aliases import Cells, ForecastMethod, Source
 from cellfade.comparison.compare import compare
@@ -17,6 +16,7 @@ from cellfade.comparison.result import Comparison
 from cellfade.errors import InputError
 from cellfade.files import write_text
 from cellfade.files.inputs import check_not_read
+from cellfade.plots.style import Figure
 from cellfade.prognosis.figures import forecast_figure
 from cellfade.prognosis.forecasting.doubts import jumps_over_gaps
 from cellfade.prognosis.forecasting.fitted import Numbers
