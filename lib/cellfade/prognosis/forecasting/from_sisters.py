@@ -32,10 +32,13 @@ _ENDED_COST = 5  # for a sister whose record ends before this stage of life
 _SAME_SIZE = 0.15  # sisters this near in capacity are taken to be built alike
 _OWN_LEEWAY = 3  # how far the cell's own path may stray from the sisters, in their spreads
 _LEAST_LEVEL, _LEAST_FADE = 0.01, 0.002
+_TINY = 1e-9  # in place of a divisor of zero
 # Whatever is wrong with one sister, she cannot carry the forecast off.
 _FEWEST_VOTES = 3  # it takes two to outvote one
 _MOST_WEIGHT = 0.6
 _MOST_LEAD = 0.5  # how much more, or less, she may fade than the next
+# A test stopped early if others ran so many times as long, and lost so many times as much.
+_LONGER, _DEEPER = 1.2, 1.5
 
 
 class Match(NamedTuple):
@@ -75,8 +78,8 @@ def match_sisters(
     cycles = np.exp(_LOG_STRETCH)[:, None] * np.append(past, past[-1] + ahead * history.span)
     own = history.at(past) / history.initial_ah
     # The axes are sister, stretch and cycle.
-    curves = np.array([sister.at(cycles) for sister in sisters]) / history.initial_ah
-    size = (own @ _RECENCY) / np.maximum(curves[..., : past.size] @ _RECENCY, 1e-9)
+    curves = _continued(sisters, cycles) / history.initial_ah
+    size = (own @ _RECENCY) / np.maximum(curves[..., : past.size] @ _RECENCY, _TINY)
     size = size.clip(_LEAST_LEVEL, 1 / _LEAST_LEVEL)
     before, after = np.split(curves * size[..., None], [past.size], axis=-1)
     fades = before[..., -1:] - after
@@ -138,6 +141,25 @@ def sister_doubt(
     own = own_doubt(shape, ahead, fade)
     disagreement = np.log(paths.std(axis=1) / own.scale + 0.05)
     return Doubt(own.scale, np.column_stack([own.inputs[:, 1:3], inputs, disagreement]))
+
+
+def _continued(sisters: list[History], cycles: np.ndarray) -> np.ndarray:
+    """Each sister's capacity. One whose test stopped early goes on as those that ran on did.
+
+    Her own last rate knows nothing of a knee. A sister that was worn out keeps hers, or else only
+    the long-lived would count.
+    """
+    ends = np.array([sister.cycle[-1] for sister in sisters])
+    lost = np.array([1 - sister.present_ah / sister.initial_ah for sister in sisters])
+    curves_ah = np.array([sister.at(np.append(cycles, ends)) for sister in sisters])
+    is_later = np.append(cycles, ends) > ends[:, None]
+    for her in np.argsort(-ends):  # so that those whom she follows are complete
+        ran_on = ends > _LONGER * ends[her]
+        if ran_on.any() and np.median(lost[ran_on]) > _DEEPER * lost[her]:
+            theirs_ah, her_end = curves_ah[ran_on], cycles.size + her
+            kept = theirs_ah[:, is_later[her]] / theirs_ah[:, [her_end]].clip(min=_TINY)
+            curves_ah[her, is_later[her]] = curves_ah[her, her_end] * np.median(kept, axis=0)
+    return curves_ah[:, : cycles.size].reshape(-1, *cycles.shape)
 
 
 def _capped_shares(log_weights: np.ndarray) -> np.ndarray:
