@@ -217,9 +217,19 @@ def test_one_sister_cannot_carry_the_forecast_off(fault, count, most_shift):
     assert (mixed.capacity_ah - sound.capacity_ah).abs().max() < most_shift * fade_ah
 
 
+@pytest.mark.parametrize("short", [1, 2])
+def test_sisters_whose_tests_stopped_early_do_not_outvote_a_knee(short):
+    aged = [fade(life, seed=life) for life in (290, 310, 300)]
+    sisters = [one[:130] for one in aged[:short]] + aged[short:]
+    outlook = forecast(CELL[:120], 300, sisters)
+    assert outlook.end_of_life.expected == pytest.approx(300, abs=30)
+    assert outlook.score(CELL)["coverage"] > 0.9
+
+
+@pytest.mark.parametrize("dead_ah", [[1.27], [1.27, 1.26], [1.27, 0.6, 0.61], [0.9] * 8], ids=str)
 @pytest.mark.parametrize("others", [[], SOUND], ids=["alone", "among others"])
-def test_a_sisters_sudden_death_is_named_and_not_continued(others):
-    died = TWIN[:46].assign(capacity_ah=[*TWIN.capacity_ah[:45], 1.27])
+def test_a_sisters_sudden_death_is_named_and_not_continued(others, dead_ah):
+    died = TWIN[: 45 + len(dead_ah)].assign(capacity_ah=[*TWIN.capacity_ah[:45], *dead_ah])
     outlook = forecast(YOUNG, 5400, [died, *others])
     assert_frame_equal(outlook.table, forecast(YOUNG, 5400, [died[:45], *others]).table)
-    assert "sister 1 died suddenly at cycle 4600" in outlook.describe()
+    assert "sister 1 died suddenly after cycle 4500" in outlook.describe()

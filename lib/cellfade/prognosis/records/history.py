@@ -33,7 +33,7 @@ REASONS = {
 }
 ODD = ("other_current", "off_trend", "spike")  # cycles left out for these may yet be real
 Keep = Iterable[float] | Literal["all"]
-_PLUNGE, _PLUNGE_IN_STEPS = 0.1, 20
+PLUNGE, _PLUNGE_IN_STEPS = 0.1, 20
 # A return above the threshold is brief within this many rows, and this share of those below it.
 _BRIEF_ROWS, _BRIEF_SHARE = 8, 0.2
 _KNOTS = 256
@@ -81,6 +81,12 @@ class History:
         """The capacity at the last cycle that measures ageing, without its noise."""
         return float(self.smoothed[1][-1])
 
+    @property
+    def odd_end(self) -> list[float]:
+        """The cycles at the end of the record that were left out, and may yet be real."""
+        odd = (cycle for reason in ODD for cycle in self.reasons.get(reason, []))
+        return sorted(cycle for cycle in odd if cycle > self.cycle[-1])
+
     @cached_property
     def smoothed(self) -> tuple[np.ndarray, np.ndarray]:
         """Evenly spaced cycles, and the running mean of the capacity there."""
@@ -126,7 +132,7 @@ class History:
     def ends_in_a_plunge(self) -> bool:
         """Whether the last capacity lies far below the one before, and was not left out for it."""
         falls_ah = -np.diff(self.capacity_ah)
-        is_far = falls_ah[-1] > _PLUNGE * self.capacity_ah[-2]
+        is_far = falls_ah[-1] > PLUNGE * self.capacity_ah[-2]
         stands_out = falls_ah[-1] > _PLUNGE_IN_STEPS * np.median(np.abs(falls_ah))
         return bool(is_far and (stands_out or ageing.are_check_ups(self.cycle)))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from cellfade.cells.cycle_table import capacity_unit
 from cellfade.errors import InputError
 from cellfade.prognosis.records.ageing import ends_after_a_long_gap
-from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
+from cellfade.prognosis.records.history import MIN_CYCLES, PLUNGE, History, measured
 from cellfade.prognosis.records.messages import amount
 from cellfade.readers.cell import open_cell, read_one_or_all
 from cellfade.readers.options import checked_options
@@ -23,6 +23,8 @@ _MOST_DECIMALS, _FLOAT_ERROR = 8, 1e-12
 _ROUNDING_IN_STEPS = 0.6  # half of the last digit, and a little for a copy that was rounded twice
 _MOST_SIZE_RATIO = 3  # beyond it, two cells are not of one kind or not in one unit
 _SUDDEN = 5  # times the fall before it; a knee gathers pace more slowly
+# A test may go on for so many rows after a death, or this share of them. More are a further life.
+_DEAD_ROWS, _DEAD_SHARE = 3, 0.2
 _OPTIONS_OF_ONE_CELL = ("cell", "one_cell", "needs_capacity")
 
 
@@ -79,16 +81,24 @@ def in_units_of(cell: History, sister: History, name: str, warnings: list[str]) 
 
 
 def before_sudden_death(sister: History, name: str, warnings: list[str]) -> History:
-    """The sister without a last capacity that fell out of the blue, which is no rate of fade."""
-    earlier_fall_ah, last_fall_ah = -np.diff(sister.capacity_ah[-3:])
-    is_soon = not ends_after_a_long_gap(sister.cycle)
-    if not (sister.ends_in_a_plunge and is_soon and last_fall_ah > _SUDDEN * earlier_fall_ah):
-        return sister
-    warnings.append(
-        f"sister {name} died suddenly at {sister.cycle_unit} {sister.cycle[-1]:.8g}. The forecast "
-        "follows her only until then, and neither it nor its interval foresees such a death"
-    )
-    return sister.until(sister.cycle[-2])
+    """The sister without last capacities that fell out of the blue, which is no rate of fade."""
+    capacity_ah = sister.capacity_ah
+    dead_rows = max(_DEAD_ROWS, int(_DEAD_SHARE * capacity_ah.size))
+    rows = np.arange(2, capacity_ah.size)[-dead_rows:]
+    best_since_ah = np.maximum.accumulate(capacity_ah[::-1])[::-1]
+    for row in rows[best_since_ah[rows] < (1 - PLUNGE) * capacity_ah[rows - 1]]:
+        then = sister.until(sister.cycle[row])
+        earlier_fall_ah, last_fall_ah = -np.diff(then.capacity_ah[-3:])
+        is_soon = not ends_after_a_long_gap(then.cycle)
+        if then.ends_in_a_plunge and is_soon and last_fall_ah > _SUDDEN * earlier_fall_ah:
+            alive = sister.until(sister.cycle[row - 1])
+            warnings.append(
+                f"sister {name} died suddenly after {alive.cycle_unit} {alive.now:.8g}. The "
+                "forecast follows her only until then, and neither it nor its interval foresees "
+                "such a death"
+            )
+            return alive
+    return sister
 
 
 def query_size(name: str, sister_ah: float, usual_ah: float, unit: str) -> str | None:
