@@ -10,7 +10,7 @@ import pytest
 from cellfade import forecast, load_cell, read_cell
 from cellfade.prognosis.forecasting.trend import straight_line
 from cellfade.prognosis.records.history import prepare
-from samples import fade
+from samples import fade, save
 
 
 def noise(count, size=0.001, seed=0):
@@ -203,3 +203,32 @@ def test_a_rate_test_that_returns_to_its_first_current(has_current, each):
 def test_a_long_dip_may_be_a_rate_test():
     capacity_ah = fade()[:100] * np.where((np.arange(100) >= 40) & (np.arange(100) < 65), 0.8, 1)
     assert "25% of the record lies in a dip" in forecast(capacity_ah).describe()
+
+
+def test_a_life_that_has_ended_may_go_on_if_the_end_that_was_left_out_is_real():
+    faded_ah = np.linspace(1, 0.76, 150) + noise(150)
+    outlook = forecast([*faded_ah, 0.95, 0.951, 0.95], horizon=3000)
+    passed = forecast(faded_ah).end_of_life.expected
+    assert outlook.end_of_life[:2] == (passed, passed) and outlook.end_of_life.latest > 200
+    assert outlook.rul == (0, 0, outlook.end_of_life.latest - 153)
+    assert "probably passed" in outlook.answer()
+    ruled_out = forecast([*faded_ah, 0.95, 0.951, 0.95], leave_out=[151, 152, 153])
+    assert ruled_out.end_of_life == (passed,) * 3 and "already passed" in ruled_out.answer()
+
+
+def test_a_life_has_ended_if_a_low_end_that_was_left_out_is_real():
+    outlook = forecast([*fade()[:150], 1.8, 1.801, 1.8])
+    assert outlook.end_of_life.earliest == 151 and outlook.rul.earliest == 0
+
+
+def test_numbers_that_may_count_operations_stay_alike_in_cell_and_sisters(tmp_path):
+    def written(seed, rows):
+        capacity_ah = fade(100, seed)[:rows]
+        cycle = np.cumsum([2] * 30 + [4] * 80)[: capacity_ah.size]  # at first, evenly
+        rows = pd.DataFrame({"cycle": cycle, "capacity (Ah)": capacity_ah})
+        return save(rows, tmp_path / f"{seed}.csv")
+
+    outlook = forecast(read_cell(written(0, 30)), 400, [written(1, None), written(2, None)])
+    assert outlook.end_of_life.expected == pytest.approx(2 * 30 + 4 * 70, rel=0.15)
+    own, theirs = (one for one in outlook.warnings if "may count charges" in one)
+    assert "2.0 times too long" in own and "1.csv" in theirs and "1 more" in theirs

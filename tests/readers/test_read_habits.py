@@ -88,27 +88,16 @@ def numbered(steps):
     return pd.DataFrame({"cycle": cycle, "capacity": np.linspace(1.9, 1.4, cycle.size)})
 
 
-@pytest.mark.parametrize("steps", [[2] * 10 + [3] + [4] * 30, [2, 2, 3] * 12 + [5]])
-def test_numbers_that_count_nasas_operations_become_discharges(tmp_path, steps):
-    rows = numbered(steps)
-    table = read(rows[::-1], tmp_path / "cell.csv")
-    assert table.cycle.tolist() == list(range(1, len(rows) + 1))
-    assert_allclose(table.capacity_ah, rows.capacity)
-    assert "counts all operations" in report(table)
-
-    named = read(rows, tmp_path / "cell.csv", columns={"cycle": "cycle"})
-    stored = read(named, tmp_path / "stored.csv")
-    assert named.cycle.tolist() == stored.cycle.tolist() == rows.cycle.tolist()
-
-
-def test_samples_that_are_numbered_by_operation_become_discharges_too(tmp_path):
+def test_samples_that_are_numbered_by_operation_get_the_caution(tmp_path):
     log = discharges([2.5] * 12)
     log["cycle"] = np.cumsum([2] * 4 + [4] * 8)[log.cycle - 1]
-    assert read(log, tmp_path / "cell.csv").cycle.tolist() == list(range(1, 13))
+    assert "may count charges" in report(read(log, tmp_path / "cell.csv"))
+    counted = read(log, tmp_path / "cell.csv", columns={"cycle": ""})
+    assert counted.cycle.tolist() == list(range(1, 13))
 
 
-@pytest.mark.parametrize("steps", [[2] * 30, [2, 3, 4] * 100])
-def test_other_small_steps_are_kept_with_a_caution(tmp_path, steps):
+@pytest.mark.parametrize("steps", [[2] * 30, [2] * 10 + [3] + [4] * 30, [2, 3, 4] * 100])
+def test_numbers_that_may_count_operations_are_kept_with_a_caution(tmp_path, steps):
     table = read(numbered(steps), tmp_path / "cell.csv")
     assert table.cycle.tolist() == np.cumsum(steps).tolist()
     assert "may count charges" in report(table)

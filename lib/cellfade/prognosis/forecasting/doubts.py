@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import label
 
-from cellfade.cells.cycle_table import AFTER_GAP, flagged
+from cellfade.cells.cycle_table import AFTER_GAP, FULL_CYCLES, flagged
 from cellfade.prognosis.forecasting.objections import dead_end, final_zeros, no_fade
 from cellfade.prognosis.forecasting.trend import fit_line, straight_line
 from cellfade.prognosis.records import ageing
-from cellfade.prognosis.records.history import MIN_CYCLES, ODD, History, measured
+from cellfade.prognosis.records.history import MIN_CYCLES, History, measured
 from cellfade.prognosis.records.messages import cycle_list
+from cellfade.readers.cycles.operation_numbers import query_operations
 
 IGNORED_END = "the forecast ignores the end of the record"
 _DOUBTFUL_GAIN = 1.05  # of a long opening stretch over the initial capacity
@@ -48,6 +49,20 @@ def doubts_about(
     if leave_out and min(leave_out) <= history.now and "named" not in history.reasons:
         doubts.append("none of the cycles to leave out is in the record")
     return list(filter(None, doubts))
+
+
+def doubts_about_numbers(history: History, sisters: dict[str, Any], record: Any) -> list[str]:
+    """Cycle numbers that may count operations: the cell's, and in one line its sisters'."""
+    if history.cycle_unit == FULL_CYCLES:
+        return []
+    theirs = [
+        doubt
+        for name, sister in sisters.items()
+        for doubt in query_operations(measured(sister)[0], f"sister {name}: the")
+    ]
+    if theirs[1:]:
+        theirs = [f"{theirs[0]}. The same goes for {len(theirs) - 1} more of the sisters"]
+    return [*query_operations(measured(record)[0], "the"), *theirs]
 
 
 def jumps_over_gaps(history: History, record: Any) -> np.ndarray:
@@ -89,12 +104,8 @@ def _gaps_taken_for_rests(record: Any) -> str:
 
 
 def _ignored_end(history: History, record: Any) -> str:
-    after = {
-        reason: [cycle for cycle in cycles if cycle > history.cycle[-1]]
-        for reason, cycles in history.reasons.items()
-    }
-    odd = [cycle for reason in ODD for cycle in after.get(reason, [])]
-    unsound = after.get("unsound", [])
+    odd = history.odd_end
+    unsound = [cycle for cycle in history.reasons.get("unsound", []) if cycle > history.cycle[-1]]
     usual_gap = np.diff(history.cycle).max()
     if len(unsound) >= _FEWEST_UNSOUND_AT_THE_END and unsound[-1] - history.cycle[-1] > usual_gap:
         odd += unsound

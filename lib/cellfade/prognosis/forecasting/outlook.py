@@ -11,7 +11,11 @@ import pandas as pd
 from cellfade import metrics
 from cellfade.errors import InputError
 from cellfade.prognosis.forecasting.band import Band, add_regeneration, allow_for_odd_end
-from cellfade.prognosis.forecasting.doubts import doubts_about, jumps_over_gaps
+from cellfade.prognosis.forecasting.doubts import (
+    doubts_about,
+    doubts_about_numbers,
+    jumps_over_gaps,
+)
 from cellfade.prognosis.forecasting.early_life.learning import learn_life
 from cellfade.prognosis.forecasting.early_life.retiming import retimed
 from cellfade.prognosis.forecasting.fitted import Numbers
@@ -59,9 +63,14 @@ class Outlook:
     features_weight: float = 0.0  # their say, from 0 to 1, against the capacities alone
 
     @property
+    def may_be_alive(self) -> bool:
+        """Whether the life has ended only if the record's end was rightly left out."""
+        return self.status == "already passed" and _ends_above(self.history, self.threshold_ah)
+
+    @property
     def rul(self) -> Cycles:
         now = self.history.now
-        if self.status == "already passed":
+        if self.status == "already passed" and not self.may_be_alive:
             return Cycles(0, 0, 0)
         return Cycles(
             *(None if end is None else max(round(end - now), 0) for end in self.end_of_life)
@@ -93,6 +102,13 @@ class Outlook:
         text = f"End of life (below {amount(self.threshold_ah, self.history.unit)}): "
         if self.objections:
             text += "unknown, as this record cannot bear a forecast."
+        elif self.may_be_alive:
+            text += (
+                f"probably passed, at {one} {end.expected:.8g}. But the end of the record, which "
+                "was left out, lies above the threshold. If it is real, the life has not ended "
+                f"({self.level:.0%} interval {end.earliest:.8g} to "
+                f"{end.latest or f'beyond {last}'})."
+            )
         elif self.status == "already passed" and end.latest is None:
             text += f"already passed, at an unknown {one}: {end.earliest:.8g} or later."
         elif self.status == "already passed":
@@ -236,15 +252,19 @@ def forecast(
     columns = dict(zip(_CURVES, np.maximum(band, 0.0)))
     table = pd.DataFrame({"cycle": future.astype(int)} | columns | history.marks)
 
+    end = Cycles(*(metrics.end_of_life(curve, threshold_ah, future) for curve in band))
     if (passed := history.lasting_fall(threshold_ah)) is not None:
         is_counted = not (jumps_over_gaps(history, capacity_ah) <= passed).any()
-        status, end = "already passed", Cycles(passed, passed, passed if is_counted else None)
+        latest = end.latest if _ends_above(history, threshold_ah) else passed
+        status, end = "already passed", Cycles(passed, passed, latest if is_counted else None)
     else:
-        end = Cycles(*(metrics.end_of_life(curve, threshold_ah, future) for curve in band))
         status = "not reached" if end.expected is None else "reached"
+        if history.odd_end and not _ends_above(history, threshold_ah):
+            end = end._replace(earliest=history.odd_end[0])  # were that end real
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
     if aged_sisters and not (numbers or name == "cellfade" or takes_sisters(method)):
         warnings.append(f"{name} does not use sisters")
+    warnings += doubts_about_numbers(history, records, capacity_ah)
     warnings += query_rating(rated_ah, history.capacity_ah, history.unit)
     is_learnt = weight >= 0.5
     warnings += doubts_about(history, capacity_ah, leave_out, aged_sisters, threshold_ah, is_learnt)
@@ -265,6 +285,11 @@ def forecast(
         life.features if life and weight else (),
         weight,
     )
+
+
+def _ends_above(history: History, threshold_ah: float) -> bool:
+    """Whether the end of the record was left out, and lies above the threshold."""
+    return history.odd_end_ah is not None and history.odd_end_ah >= threshold_ah
 
 
 def _own_forecast(

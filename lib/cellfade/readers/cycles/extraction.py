@@ -8,7 +8,7 @@ import pandas as pd
 from cellfade.cells.curves import SECONDS_PER_HOUR, Curve, Limits, infer_limits, pair, typical
 from cellfade.cells.cycle_table import UNSOUND_DISCHARGE, cycle_table, flagged
 from cellfade.errors import InputError, SeveralCells, listing
-from cellfade.readers.cycles.operation_numbers import counted_in_cycles
+from cellfade.readers.cycles.operation_numbers import query_operations
 from cellfade.readers.cycles.per_cycle import from_rows, set_apart
 from cellfade.readers.options import Options
 from cellfade.readers.samples.dates import with_gaps_flagged
@@ -77,7 +77,7 @@ def from_curves(
     table = cycle_table(cycles, Limits(upper_v, lower_v))
     numbers = np.array([cycle.discharge.cycle for cycle in cycles], dtype=float)
     if np.isfinite(numbers).any():
-        table["cycle"] = _kept_numbers(numbers, "cycle" in options.columns, name, report)
+        table["cycle"] = _kept_numbers(numbers, name, report)
     discharges = [cycle.discharge for cycle in cycles]
     report.extend(_accounts(table, discharges, name))
     return with_gaps_flagged(table, np.array([one.date_s for one in discharges]), name, report)
@@ -97,14 +97,14 @@ def _accounts(table: pd.DataFrame, discharges: list[Curve], name: str) -> list[s
     return lines
 
 
-def _kept_numbers(numbers: np.ndarray, is_named: bool, name: str, report: list[str]) -> np.ndarray:
+def _kept_numbers(numbers: np.ndarray, name: str, report: list[str]) -> np.ndarray:
     """The cycler's numbers, as far as they give each discharge its own."""
     advances = np.diff(numbers)
     are_in_order = (advances >= 0).all() and 0 <= numbers[0] <= numbers[-1] <= MAX_CYCLE
     if not are_in_order or (advances == 0).sum() > len(advances) / 2:
         report.append(f"{name}: its cycle numbers do not rise one by one; discharges were counted")
         return np.arange(1, len(numbers) + 1)
-    numbers = counted_in_cycles(numbers, is_named, name, report)
+    report += query_operations(numbers, f"{name}: the")
     if numbers[0] == 0:
         report.append(f"{name}: cycles start at 0, and were renumbered from 1")
         numbers = numbers + 1

@@ -5,7 +5,7 @@ import pandas as pd
 
 from cellfade.cells.cycle_table import FULL_CYCLES, join_flags
 from cellfade.errors import InputError, SeveralCells
-from cellfade.readers.cycles.operation_numbers import counted_in_cycles
+from cellfade.readers.cycles.operation_numbers import query_operations
 from cellfade.readers.notation.columns import bare, recognise
 from cellfade.readers.samples.dates import dates_in_seconds, with_gaps_flagged
 from cellfade.readers.size_limits import MAX_CYCLE
@@ -38,8 +38,7 @@ def from_rows(
         if copies.any():
             report.append(f"{name}: {copies.sum()} row(s) are copies of others, and count once")
             rows, features = rows[~copies], features[~copies]
-    is_named = any(part.columns["cycle"].is_named for part in parts if "cycle" in part.columns)
-    cycle, repeated = _cycle_numbers(rows, in_full_cycles, is_named, name, report)
+    cycle, repeated = _cycle_numbers(rows, in_full_cycles, name, report)
     capacity_ah = _capacities(rows.get("capacity", pd.Series(np.nan, rows.index)), name, report)
 
     infinite = np.isinf(features.to_numpy(float))
@@ -98,7 +97,7 @@ def _continue_one_another(parts: list[Part]) -> bool:
 
 
 def _cycle_numbers(
-    rows: pd.DataFrame, in_full_cycles: bool, is_named: bool, name: str, report: list[str]
+    rows: pd.DataFrame, in_full_cycles: bool, name: str, report: list[str]
 ) -> tuple[pd.Series, np.ndarray]:
     """A number of its own for each row, and which rows shared theirs with the row before."""
     if "cycle" not in rows:
@@ -122,8 +121,7 @@ def _cycle_numbers(
     if not cycle.is_monotonic_increasing:
         report.append(f"{name}: the rows were sorted by cycle")
     if is_whole:
-        counted = counted_in_cycles(cycle.to_numpy(), is_named, name, report)
-        cycle = pd.Series(counted, cycle.index)
+        report += query_operations(cycle.to_numpy(), f"{name}: the")
     if is_whole and cycle.min() == 0:
         report.append(f"{name}: cycles start at 0, and were renumbered from 1")
         cycle = cycle + 1
