@@ -115,20 +115,50 @@ def test_a_cell_that_is_among_the_aged_too_counts_once(tmp_path):
     assert list(sisters) == [str(aged[1]), *list(cells)[1:]]
 
 
+STOPPED = [table(fade(300, seed)[:280]) for seed in range(3)]
+
+
 @pytest.mark.parametrize(
-    "capacity_ah, words",
+    "cells, words",
     [
-        (fade()[:280], "100% matters"),
-        (np.append(np.linspace(2.65, 3, 40), fade()[:150]), "rises to"),
+        (STOPPED, "100% matters"),
+        (table(np.append(np.linspace(2.65, 3, 40), fade()[:150])), "rises to"),
     ],
 )
-def test_the_rating_is_advised_where_it_matters(capacity_ah, words):
-    unrated, rated = (
-        cellfade.report(table(capacity_ah), rated_ah=ah, keep="all") for ah in (None, 3)
-    )
+def test_the_rating_is_advised_where_it_matters(cells, words):
+    unrated, rated = (cellfade.report(cells, rated_ah=ah, keep="all") for ah in (None, 3))
     assert words in repr(unrated) and "rated_ah" in repr(unrated)
     assert words not in repr(rated) and "100% is the rated capacity, 3 Ah" in repr(rated)
     assert "rated_ah" not in repr(cellfade.report(table(fade()[:150])))
+
+
+def test_a_record_that_was_cut_or_may_be_running_has_not_stopped():
+    whole = [table(fade(300, seed)) for seed in range(3)]
+    for report in (cellfade.report(STOPPED[0]), cellfade.report(whole, train=280)):
+        assert "100% matters" not in " ".join(report.answer)
+        assert "smoothed" in report.answer[1]
+
+
+def test_an_error_in_life_says_how_few_of_the_sisters_it_is_of(tmp_path):
+    lives = (250, 260, 270, 400, 420)
+    paths = [write(tmp_path / f"{life}.csv", fade(life, life)[:300]) for life in lives]
+    verdict = cellfade.report(table(fade()[:120]), paths).backtest_verdict
+    assert "only 3 of the 5 sisters" in verdict and "shortest-lived" in verdict
+
+
+def test_what_is_noted_of_many_cells_is_said_once():
+    cells = [table(fade(40, seed)) for seed in range(4)]
+    for at, one in enumerate(cells):
+        one.attrs["report"] = [f"{at}.csv: no unit", f"{at}/a.xlsx and 2 more: no dates"]
+    said = ["0.csv and 3 more: no unit", "0/a.xlsx and 11 more: no dates"]
+    assert cellfade.report(cells).reading[:2] == said
+
+
+def test_a_life_that_may_not_have_ended_is_not_called_over():
+    record = table([*np.linspace(1, 0.76, 150), 0.95, 0.951, 0.95])
+    report = cellfade.report(record)
+    assert "may still have life left" in report.answer[0]
+    assert report.table["end of life"][1].startswith("probably") and report.table["interval"][1]
 
 
 def test_xjtu_is_told_about_its_rating(real):

@@ -1,11 +1,14 @@
 """The reader's notes on one cell, made few enough to be read."""
 
+import re
+
 import pandas as pd
 
 from cellfade.cells.cycle_table import cycles_by_flag
 from cellfade.errors import listing
 
 _FOLDED_FROM = 3  # files or sheets with the same note
+_MORE = re.compile(r"(?: and (\d+) more)?: ")  # ends the names that a note opens with
 
 
 def with_notes(table: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
@@ -27,6 +30,8 @@ def folded(notes: list[str]) -> list[str]:
         alike.setdefault(note.split(": ", 1)[-1], []).append(note)
     lines = []
     for same in alike.values():
+        # The notes of a folder's cells may each have been folded before.
+        more = len(same) - 1 + sum(int(m[1] or 0) for m in map(_MORE.search, same) if m)
         is_folded = len(same) >= _FOLDED_FROM
-        lines += [same[0].replace(": ", f" and {len(same) - 1} more: ", 1)] if is_folded else same
+        lines += [_MORE.sub(f" and {more} more: ", same[0], 1)] if is_folded else same
     return lines

@@ -91,7 +91,7 @@ def _draw_curve(axes: Axes, outlook: Outlook, colour: str) -> None:
 def _draw_end(axes: Axes, number: int, outlook: Outlook) -> None:
     (expected, earliest, latest), last = outlook.end_of_life, outlook.table["cycle"].max()
     if outlook.status == "already passed":
-        marker, label = (">", "passed here or later") if latest is None else ("s", "passed")
+        marker, label = (">", "passed here or later") if latest != earliest else ("s", "passed")
         axes.plot(earliest or 0, number, marker, color="0.55", markersize=2.5, label=label)
         return
     span = [earliest or last, latest or last]

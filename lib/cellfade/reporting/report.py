@@ -19,6 +19,7 @@ from cellfade.prognosis.figures import forecast_figure
 from cellfade.prognosis.forecasting.doubts import jumps_over_gaps
 from cellfade.prognosis.records.history import Keep
 from cellfade.prognosis.records.sisters import load_sisters
+from cellfade.readers.notes import folded
 from cellfade.reporting import wording
 from cellfade.reporting.backtest import backtest, spread_evenly
 from cellfade.reporting.figure import family_figure
@@ -200,7 +201,7 @@ class Report:
     def reading(self) -> list[str]:
         """All that the reader assumed, dropped, merged or flagged, and the cycles left out."""
         tables = [*(one.cycles for one in self.subjects), *self.aged.values()]
-        lines = [line for table in tables for line in table.attrs.get("report", [])]
+        lines = folded([line for table in tables for line in table.attrs.get("report", [])])
         for one in self.subjects:
             omissions = one.outlook.omissions() if one.outlook else []
             lines += [f"{one.name}: {line}" for line in omissions]

@@ -44,6 +44,14 @@ class Subject:
     def has_life_left(self) -> bool:
         return bool(self.is_sound and self.outlook and self.outlook.status != "already passed")
 
+    @property
+    def whole_history(self) -> History:
+        """With any cycles that were hidden from the forecast."""
+        assert self.outlook
+        if self.whole is None:
+            return self.outlook.history
+        return prepare(self.whole, self.outlook.leave_out, self.outlook.keep)
+
     @cached_property
     def sister_histories(self) -> dict[str, History]:
         """In the cell's unit. The forecast's warnings name those that are too short."""

@@ -23,11 +23,12 @@ ROUTINE = re.compile(
     r"|skipped .*\]: "
 )
 # And those that put the answer in doubt.
-GRAVE = re.compile(r"^skipped|may count charges")
+GRAVE = re.compile(r"^skipped")
 _FAR_BETTER = 2  # a baseline's error is this many times smaller
 _FEW_RECORDS = 5  # a backtest on fewer is thin evidence
 _HIGH_PEAK = 1.05  # of the initial capacity
 _JUST_SHORT = 0.08  # of the initial capacity; a rating often differs from it by some percent
+_SMOOTHED = "smoothed over the last cycles"
 _PAIR = re.compile(
     r"""--(column|unit) (?:"(\w+)=([^"]*)"|(\w+)=([^\s,;)]*?)(?=\.?(?:[\s,;)]|$)))"""
 )
@@ -85,17 +86,19 @@ def answer_for_one(subject: Subject) -> list[str]:
     sisters = len(subject.sisters)
     basis = f"and on {counted(sisters, 'sister')}: aged cells of its kind." if sisters else "alone."
     ignores_the_end = any(warning.startswith(IGNORED_END) for warning in outlook.warnings)
-    caveat = " But its last cycles are unlike the rest, and were left out: see the warnings."
+    caveat = " The last cycles are unlike the rest, and were left out: see the warnings."
+    smoothed = "" if history.ends_in_a_plunge else f", {_SMOOTHED}"
     lines = [
         _headline(outlook) + (caveat if ignores_the_end else ""),
         f"End of life means a lasting fall below {amount(outlook.threshold_ah, history.unit)}, "
         f"which is a state of health (SOH) of {outlook.threshold_ah / reference_ah:.0%}. "
         f"{_full_health([outlook])} The SOH was {_soh(outlook):.1f}% at "
-        f"{history.cycle_unit} {history.cycle[-1]:.8g}.",
-        *_stopped_short(outlook, [history, *subject.sister_histories.values()]),
+        f"{history.cycle_unit} {history.cycle[-1]:.8g}{smoothed}.",
+        # The cell's own test may still be running, so where its record stops says nothing.
+        *_stopped_short(outlook, list(subject.sister_histories.values()), "sisters' records"),
     ]
     if subject.has_life_left:
-        by = f" It is by the method {outlook.method}." * (outlook.method != OURS)
+        by = f" The method is {outlook.method}." * (outlook.method != OURS)
         lines.append(f"The forecast rests on the cell's own record {basis}{by}")
         lines += filter(None, [outlook.basis()])
     if subject.whole is not None and subject.is_sound and outlook.can_score(subject.whole):
@@ -103,7 +106,7 @@ def answer_for_one(subject: Subject) -> list[str]:
         true_end = score["true_end_of_life"]
         lines.append(
             f"The record after {history.cycle_unit} {history.now:.8g} was hidden. The forecast "
-            f"missed it by {score['rmse_soh']:.2g} points of SOH, and it "
+            f"missed those cycles by {score['rmse_soh']:.2g} points of SOH. The hidden record "
             + (
                 f"shows the end of life at {history.cycle_unit} {true_end:.8g}."
                 if true_end
@@ -121,7 +124,7 @@ def _full_health(outlooks: list[Outlook]) -> str:
     if first.rated_ah:
         return f"Here 100% is the rated capacity, {amount(first.rated_ah, unit)}."
     if unit in FULL_HEALTH:
-        return "The record is one of SOH, so it says itself what 100% is."
+        return "The record is one of SOH, and so has its own 100%."
     sizes = sorted((one.history.initial_ah, one.history.unit) for one in outlooks)
     span = " to ".join(dict.fromkeys([amount(*sizes[0]), amount(*sizes[-1])]))
     whose = "the" if len(outlooks) == 1 else "each cell's own"
@@ -131,19 +134,18 @@ def _full_health(outlooks: list[Outlook]) -> str:
     )
 
 
-def _stopped_short(outlook: Outlook, histories: list[History]) -> list[str]:
+def _stopped_short(outlook: Outlook, histories: list[History], records: str) -> list[str]:
     """A test that was run to a share of the rating leaves its cells just above our threshold."""
     if outlook.rated_ah or outlook.history.unit in FULL_HEALTH or outlook.objections:
         return []
     eol = outlook.threshold_ah / outlook.history.reference_ah
     short = sum(0 <= one.present_ah / one.reference_ah - eol < _JUST_SHORT for one in histories)
-    if 2 * short <= len(histories):
+    if short <= max(len(histories) / 2, 1):
         return []
-    which = f"{short} of the {len(histories)} records stop" if histories[1:] else "the record stops"
     return [
-        f"What counts as 100% matters here: {which} less than {100 * _JUST_SHORT:.0f} points "
-        f"above the threshold. If life ends at {eol:.0%} of the maker's rating, give that rating "
-        "with --rated-ah."
+        f"What counts as 100% matters here: {short} of the {len(histories)} {records} end less "
+        f"than {100 * _JUST_SHORT:.0f} points above the threshold. If those tests are over, and "
+        f"were run to {eol:.0%} of the maker's rating, give that rating with --rated-ah."
     ]
 
 
@@ -151,6 +153,12 @@ def _headline(outlook: Outlook) -> str:
     end, one, last = outlook.end_of_life, outlook.history.cycle_unit, outlook.table["cycle"].max()
     if outlook.objections:
         return f"This record cannot bear a forecast: {outlook.objections[0]}."
+    interval = f"{outlook.level:.0%} interval"
+    if outlook.may_be_alive:
+        return (
+            f"The cell probably passed its end of life at {one} {end.expected:.8g}, but may "
+            f"still have life left ({interval}: {_interval(outlook)})."
+        )
     if outlook.status == "already passed" and end.latest is None:
         return (
             f"The cell has passed its end of life, at an unknown {one}: {end.earliest:.8g} or "
@@ -158,7 +166,6 @@ def _headline(outlook: Outlook) -> str:
         )
     if outlook.status == "already passed":
         return f"The cell passed its end of life at {one} {end.expected:.8g}."
-    interval = f"{outlook.level:.0%} interval"
     left = counted(outlook.rul.expected or 0, one)
     if outlook.status == "not reached":
         early = f" The {interval} allows an end from {one} {end.earliest}." * bool(end.earliest)
@@ -191,9 +198,11 @@ def answer_for_many(subjects: list[Subject]) -> list[str]:
         share = first.threshold_ah / (first.rated_ah or first.history.reference_ah)
         lines.append(
             f"End of life means a lasting fall below a state of health (SOH) of {share:.0%}. "
-            + _full_health(outlooks)
+            f"{_full_health(outlooks)} The table gives each cell's latest SOH, {_SMOOTHED} "
+            "unless the record ends in a sudden fall."
         )
-        lines += _stopped_short(first, [one.history for one in outlooks])
+        wholes = [one.whole_history for one in subjects if one.is_sound]
+        lines += _stopped_short(first, wholes, "records")
         most = max(len(one.sisters) for one in subjects)
         chosen = ", first those whose names tell of the same test condition"
         lines.append(
@@ -220,6 +229,9 @@ def row_of(subject: Subject) -> dict[str, Any]:
     if outlook.objections:
         return row
     row["SOH (%)"] = f"{_soh(outlook):.1f}"
+    if outlook.may_be_alive:
+        probably = f"probably passed at {end.expected:.8g}"
+        return row | {"end of life": probably, "interval": _interval(outlook)}
     if outlook.status == "already passed":
         later = " or later" * (end.latest is None)
         return row | {"end of life": f"passed at {end.earliest:.8g}{later}", "cycles left": "0"}
@@ -270,9 +282,13 @@ def backtest_verdict(table: pd.DataFrame) -> str:
     elif errors[OURS] > errors[rival]:
         verdict += " So on this evidence, the forecast is no better than that simple rule."
     if LIFE_ERROR in table and np.isfinite(miss := table[LIFE_ERROR][OURS]):
+        ended, records = table.attrs["ended"], table.attrs["records"]
+        verdict += f" The median error in the end of life was {counted(int(miss), 'cycle')}"
         verdict += (
-            f" On the {counted(table.attrs['ended'], 'sister')} whose end of life is on record, "
-            f"the forecast missed it by a median of {counted(int(miss), 'cycle')}."
+            f", but only {ended} of the {records} sisters' records go that far. Those tend to be "
+            "the shortest-lived, so the error for a longer life may be larger."
+            if ended < records
+            else f", over all {records} sisters."
         )
     return verdict
 
