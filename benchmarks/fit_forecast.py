@@ -66,7 +66,11 @@ def read_families(data: Path) -> Families:
         }
         if not families[family]:
             sys.exit(f"{data / family}: holds no CSV file")
-    return {family: families[family] for family in FAMILIES}
+    # Further columns would be learnt from, and these figures are of the capacities alone.
+    return {
+        family: {name: table[["cycle", "capacity_ah"]] for name, table in families[family].items()}
+        for family in FAMILIES
+    }
 
 
 def examples_of(families: Families) -> list[fitting.Example]:
