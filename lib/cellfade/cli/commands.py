@@ -233,6 +233,7 @@ def benchmark(arguments: Namespace) -> None:
     from cellfade.plots import save
     from cellfade.prognosis import figures
     from cellfade.prognosis.benchmarking import benchmark as scoring
+    from cellfade.readers.notes import folded
     from cellfade.runner.supervision import guarded
 
     names = ["forecasters", "estimators", "cuts", "sisters", "folds"]
@@ -255,7 +256,7 @@ def benchmark(arguments: Namespace) -> None:
         save(figures.benchmark_figure(result.summary), folder / plot.name)
 
     _write_or_rescue(write_to, arguments.out)
-    say(*dict.fromkeys(result.report))
+    say(*folded(result.report))
     say(*_benchmark_lines(result.summary, result.overall))
     say(f"The tables and the plot are in {arguments.out}")
     for name, path in tables.items():
@@ -309,6 +310,7 @@ def _cell_and_sisters(
     arguments: Namespace, **extra: Any
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     from cellfade.prognosis.records.sisters import load_sisters
+    from cellfade.readers.notes import folded
 
     # The cell's own file goes by one name, so that its report has the same words both times.
     own = arguments.path
@@ -316,8 +318,8 @@ def _cell_and_sisters(
     with _protected([own, *paths], [arguments.plot]):
         record = _open(own, arguments, **extra)
         sisters = load_sisters(paths, **_reading(arguments))
-    lines = dict.fromkeys(line for table in sisters.values() for line in table.attrs["report"])
-    say(*(line for line in lines if line not in record.attrs["report"]))
+    lines = [line for table in sisters.values() for line in table.attrs["report"]]
+    say(*folded([line for line in lines if line not in record.attrs["report"]]))
     return record, sisters
 
 
