@@ -1,4 +1,7 @@
-"""The types of the arguments that several public functions share."""
+"""The types of the arguments that several public functions share.
+
+Their modules postpone their annotations, so that `help` shows these names and not all they mean.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike

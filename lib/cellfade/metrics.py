@@ -1,5 +1,7 @@
 """Errors, interval scores, end of life and remaining useful life."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

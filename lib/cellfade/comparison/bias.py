@@ -3,6 +3,8 @@
 The test is Kudela's (arXiv:2301.01984), on the five functions of the IWOA-SVM paper.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -36,7 +38,7 @@ def origin_bias(
     workers: int = -1,
     scheduler: str | None = None,
     progress: bool = True,
-) -> "OriginBias":
+) -> OriginBias:
     """Run optimizers on five test functions as they are, and with the lowest point shifted.
 
     Parameters
@@ -158,7 +160,7 @@ class OriginBias:
             )
         return pd.DataFrame(rows)
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         """Each function's ratio and their geometric mean, for each optimizer."""
         from cellfade.comparison.figure import bias_figure  # matplotlib is slow to load
 

@@ -1,5 +1,7 @@
 """`compare`: your methods beside the papers' own, random search and the baselines."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any

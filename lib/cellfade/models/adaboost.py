@@ -1,5 +1,7 @@
 """Threshold boosting of SVRs: Algorithm 2 of the AdaBoost-SVR paper (not AdaBoost.R2)."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """An RBF support vector regressor whose hyperparameters a population search chooses."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
 from contextlib import closing

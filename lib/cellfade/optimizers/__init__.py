@@ -1,5 +1,7 @@
 """Population searches, which know nothing of SVRs. Start at `minimize` here, then `search`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any

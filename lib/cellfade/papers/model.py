@@ -1,5 +1,7 @@
 """A paper's method as a scikit-learn regressor on cycle tables."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -42,7 +44,7 @@ def paper_model(
     *,
     budget: float = 1.0,
     settings: Mapping[str, Any] | None = None,
-) -> "PaperModel":
+) -> PaperModel:
     """One of the five papers' methods, as we reconstruct it, ready to be fitted.
 
     Parameters
@@ -200,7 +202,7 @@ class PaperModel(RegressorMixin, BaseEstimator):
         lines.append("We chose its fixed settings with NASA's test cycles in view.")
         return "\n".join(lines)
 
-    def figure(self, X: pd.DataFrame, y: ArrayLike) -> "Figure":
+    def figure(self, X: pd.DataFrame, y: ArrayLike) -> Figure:
         """Measured against predicted values of these rows, beside the search's convergence."""
         from cellfade.plots.fits import model_figure  # matplotlib is slow to load
 

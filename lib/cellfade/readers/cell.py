@@ -73,9 +73,9 @@ def read_cell(path: Path | str, **options: Any) -> pd.DataFrame:
     Examples
     --------
     >>> import cellfade
-    >>> with open("my_cell.csv", "w") as file:
+    >>> with open("example_cell.csv", "w") as file:
     ...     print("Cycle,Capacity (mAh)", "1,2000", "2,1990", "3,1985", sep="\\n", file=file)
-    >>> cellfade.read_cell("my_cell.csv").capacity_ah.round(3).tolist()
+    >>> cellfade.read_cell("example_cell.csv").capacity_ah.round(3).tolist()
     [2.0, 1.99, 1.985]
     """
     path, settings = Path(path).expanduser(), checked_options(options)
@@ -114,10 +114,10 @@ def read_cells(path: Path | str, **options: Any) -> Families:
     --------
     >>> import pathlib
     >>> import cellfade
-    >>> pathlib.Path("aged").mkdir()
+    >>> pathlib.Path("example_cells").mkdir(exist_ok=True)
     >>> for name in ["B0005", "B0006"]:
-    ...     cellfade.load_cell(name).to_csv(f"aged/{name}.csv", index=False)
-    >>> list(cellfade.read_cells("aged")["aged"])
+    ...     cellfade.load_cell(name).to_csv(f"example_cells/{name}.csv", index=False)
+    >>> list(cellfade.read_cells("example_cells")["example_cells"])
     ['B0005.csv', 'B0006.csv']
     """
     path, settings = Path(path).expanduser(), replace(checked_options(options), cell=None)

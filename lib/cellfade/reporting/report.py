@@ -1,5 +1,7 @@
 """`report`: the end of life of your cells, how far to trust it, and one page that says so."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -53,7 +55,7 @@ def report(
     train: float | None = None,
     papers: bool = True,
     progress: bool = True,
-) -> "Report":
+) -> Report:
     """Forecast one cell or many, and test the forecast. `save` writes it all as one page.
 
     Parameters
@@ -85,7 +87,7 @@ def report(
     --------
     >>> import cellfade
     >>> page = cellfade.report("B0005", ["B0006", "B0007"], train=80, papers=False)
-    >>> page.save("report.html")
+    >>> page.save("example_report.html")
     >>> len(page.table), len(page.subjects[0].sisters)
     (1, 2)
     """
@@ -117,7 +119,7 @@ def report_of(
     settings: dict[str, Any],
     train: float | None,
     progress: bool,
-) -> "Report":
+) -> Report:
     """`report`, once the `cells` have been read as `families`, and the `sisters` as `aged`."""
     subjects = [
         one for family in families for one in subjects_of(family, aged, settings, train, progress)

@@ -1,5 +1,7 @@
 """`benchmark`: every method on every cell of a folder, each cell unseen."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -1,5 +1,7 @@
 """`estimate`: the SOH of cycles that have charge features but no measured capacity."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any

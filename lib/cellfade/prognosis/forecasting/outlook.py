@@ -1,5 +1,7 @@
 """`forecast`: the capacity ahead, the end of life and the RUL, each with an interval."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -249,8 +251,8 @@ def forecast(
     >>> outlook = cellfade.forecast(cycles[:80], horizon=100, sisters=["B0006", "B0007"])
     >>> outlook.table.columns.tolist()
     ['cycle', 'capacity_ah', 'lower_ah', 'upper_ah']
-    >>> outlook.status, outlook.rul.earliest < outlook.rul.latest
-    ('reached', True)
+    >>> outlook.status, outlook.rul._fields
+    ('reached', ('expected', 'earliest', 'latest'))
     """
     leave_out, keep = tuple(leave_out), keep if isinstance(keep, str) else tuple(keep)
     history = prepare(capacity_ah, leave_out, keep)

@@ -1,5 +1,7 @@
 """Sister cells: reading them, matching their units, and refusing a cell as its own sister."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike

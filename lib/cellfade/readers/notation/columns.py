@@ -74,7 +74,8 @@ def is_cycle_table(header: Sequence[str]) -> bool:
 
 def is_our_feature(name: str, header: Sequence[str]) -> bool:
     """Whether it is one of the cycle table's features that look like a capacity."""
-    return is_discharged_column(name) or (name == "discharge_ah" and "capacity_ah" in header)
+    is_beside_ours = name == "discharge_ah" and "capacity_ah" in header
+    return is_beside_ours or is_discharged_column(name.lower())
 
 
 def find_columns(header: Sequence[str], options: Options) -> dict[str, list[Column]]:
