@@ -195,10 +195,11 @@ def check_scheduler(address: str | None) -> None:
 
 def _dask_client(address: str) -> Any:
     try:
-        from distributed import Client
+        from distributed import Client, comm
     except ImportError as error:
         raise InputError('a scheduler needs Dask: pip install ".[dask]" in the checkout') from error
     try:
+        comm.resolve_address(address)  # a Client that fails on this can deadlock the next one
         return Client(address, timeout=CONNECT_LIMIT_S)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
