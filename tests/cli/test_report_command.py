@@ -16,7 +16,9 @@ def cell(tmp_path, monkeypatch):
 
 
 def test_it_writes_one_page_that_advises_flags(cli, cell):
-    status, out, err = cli("report", cell)
+    rows = pd.read_csv(cell)
+    rows["capacity (Ah)"] *= np.interp(rows.cycle, [1, 30], [0.85, 1])  # so it peaks above 100%
+    status, out, err = cli("report", save(rows, cell))
     page = cell.with_name("report.html").read_text(encoding="utf-8")
     assert (status, out) == (0, "") and "report.html" in err
     assert sorted(one.name for one in cell.parent.iterdir()) == ["cell.csv", "report.html"]
