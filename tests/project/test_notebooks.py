@@ -72,6 +72,7 @@ def test_nbval_passes(tmp_path, name):
     assert result.returncode == 0, result.stdout[-4000:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", BREAKAGES)
 def test_nbval_fails_when_something_is_broken(tmp_path, fault):
     result = nbval(tmp_path, *BREAKAGES[fault])
